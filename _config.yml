@@ -1,0 +1,47 @@
+title: Ruinbook
+author: ""
+copyright: ""
+logo: chapters/_static/logo.svg
+only_build_toc_files: true
+exclude_patterns: [_build, .venv, build, dist, "**.ipynb_checkpoints"]
+
+execute:
+  execute_notebooks: force
+  timeout: 180
+  stderr_output: error
+
+parse:
+  myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath, smartquotes]
+
+html:
+  favicon: chapters/_static/favicon.svg
+
+bibtex_bibfiles: [chapters/references.bib]
+
+sphinx:
+  extra_extensions:
+    - sphinx.ext.autodoc
+    - sphinx.ext.napoleon
+    - sphinx_proof
+    - sphinx_exercise
+    - sphinx-mathjax-offline
+    - ruinbook.display.sphinxext
+  config:
+    language: en
+    html_static_path: [chapters/_static]
+    html_css_files: [ruinbook.css]
+    html_show_copyright: false
+    nb_execution_raise_on_error: true
+    nb_execution_show_tb: true
+    nb_merge_streams: true
+    nb_render_markdown_format: myst
+    nb_code_prompt_show: Show the code
+    nb_code_prompt_hide: Hide the code
+    math_numfig: true
+    math_eqref_format: "({number})"
+    numfig_format: {figure: "Figure %s", table: "Table %s", code-block: "Listing %s", section: "Section %s"}
+    bibtex_reference_style: author_year
+    bibtex_default_style: plain
+    autodoc_typehints: none
+    autodoc_member_order: bysource
+    default_role: code

@@ -1,0 +1,72 @@
+"""Numbers as a reader wants to see them, and the way they get from a cell into the prose."""
+
+import re
+from numbers import Integral
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+from IPython.display import display
+
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_GLUE_PREFIX = "application/papermill.record/"  # myst-nb's mark of an output to keep, not show
+
+#: The text of everything glued so far, by name. JupyterLab reads it to fill in the prose.
+glued = SimpleNamespace()
+
+
+class _Text(str):
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def format_number(value: Any, spec: str | None = None) -> str:
+    """A value under a format specification, with true minus signs and powers of ten.
+
+    >>> format_number(-1.5e-7, ".2e"), format_number(-1e-17, ".3f"), format_number(12000)
+    ('−1.50 × 10⁻⁷', '0.000', '12,000')
+    """
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.item()
+    if value is None or isinstance(value, str):
+        return value or ""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, complex):
+        real, imaginary = format_number(value.real, spec), format_number(value.imag, spec)
+        sign = "−" if imaginary.startswith("−") else "+"
+        return f"{real} {sign} {imaginary.lstrip('−+')}i"
+    if isinstance(value, Integral):
+        text = format(value, spec or ",")
+    else:
+        value = float(value)
+        if not np.isfinite(value):
+            return {np.inf: "∞", -np.inf: "−∞"}.get(value, "–")
+        # Thirteen digits first, so that round-off cannot decide a tie such as 0.125 to two places.
+        text = format(float(f"{value:.13g}") * (1 + 1e-15), spec or ".6g")
+    if not re.search("[1-9]", text):  # the sign of a zero is round-off
+        text = text.replace("-", "+" if "+" in (spec or "") else "")
+    text = re.sub(r"e([+-]\d+)", lambda e: " × 10" + str(int(e[1])).translate(_SUPERSCRIPTS), text)
+    return text.replace("-", "−")
+
+
+def glue(name: str, value: Any, spec: str | None = None) -> None:
+    """Keep a formatted number for the prose below, which quotes it as ``{eval}`glued.name```.
+
+    ``spec`` is a format specification such as ``".4f"``, ``".1%"`` or ``".2e"``; by default a float
+    has six significant digits. The text is also a hidden output, which nbval compares.
+
+    >>> glue("psi", 0.157396, ".1%")
+    {...}
+    >>> glued.psi
+    15.7%
+    """
+    if not name.isidentifier():
+        raise ValueError(f"name must be a Python identifier such as 'cl_psi', not {name!r}")
+    text = format_number(value, spec)
+    setattr(glued, name, _Text(text))
+    display(
+        {f"{_GLUE_PREFIX}text/plain": text},
+        raw=True,
+        metadata={"scrapbook": {"name": name, "mime_prefix": _GLUE_PREFIX}},
+    )

@@ -1,0 +1,93 @@
+"""The Sphinx side of `ruinbook.display`: glued numbers, captioned tables and sliders."""
+
+import json
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+from docutils import nodes
+from myst_nb.core.render import MimeData, NbElementRenderer
+from myst_nb.ext.glue.roles import PasteTextRole
+from sphinx.application import Sphinx
+from sphinx.transforms import SphinxTransform
+from sphinx.util.fileutil import copy_asset_file
+
+from ruinbook.display.sliders import PLOTLY_MIME
+
+
+class GluedRole(PasteTextRole):
+    """``{eval}`glued.name```: JupyterLab evaluates it, and the book pastes the glued text.
+
+    JupyterLab does not know myst-nb's own glue roles, and would leave holes in the prose.
+    """
+
+    text: str
+
+    def run(self) -> Any:
+        self.text = self.text.removeprefix("glued.")
+        return super().run()
+
+
+class SliderRenderer:
+    """The myst-nb plug-in that keeps a slider's data in the page, for sliders.js to draw."""
+
+    mime_priority_overrides = ()
+
+    @staticmethod
+    def handle_mime(renderer: NbElementRenderer, data: MimeData, inline: bool) -> Any:
+        if data.mime_type != PLOTLY_MIME or "ruinbook" not in data.output_metadata:
+            return None
+        figure = json.dumps(data.content, separators=(",", ":")).replace("<", r"\u003c")
+        script = f'<script type="application/json">{figure}</script>'
+        return [nodes.raw("", script, format="html")]
+
+
+class ArrangeOutputs(SphinxTransform):
+    """Put each slider's data beside its picture, and make a captioned table a numbered table."""
+
+    default_priority = 200  # before Sphinx collects labels and numbers the figures
+
+    def apply(self) -> None:
+        for bundle in self.document.findall(lambda n: _has(n, "nb_element", "mime_bundle")):
+            forms = {form["mime_type"]: form for form in bundle.children}
+            if PLOTLY_MIME in forms and "image/png" in forms:
+                picture = forms["image/png"]
+                parts = [*picture.children, *forms[PLOTLY_MIME].children]
+                picture.children = []
+                picture += nodes.container("", *parts, classes=["slider"])
+        for figure in list(self.document.findall(nodes.figure)):
+            table, caption = figure.next_node(nodes.table), figure.next_node(nodes.caption)
+            if table is not None and caption is not None:
+                table.insert(0, nodes.title(caption.rawsource, "", *caption.children))
+                figure.replace_self(table)
+                self.document.ids.update(dict.fromkeys(table["ids"], table))
+
+
+def _has(node: nodes.Node, attribute: str, value: str) -> bool:
+    return isinstance(node, nodes.Element) and node.get(attribute) == value
+
+
+def _load_plotly_where_used(
+    app: Sphinx, page: str, template: str, context: dict[str, Any], doctree: Any
+) -> None:
+    if doctree and any("slider" in node["classes"] for node in doctree.findall(nodes.container)):
+        app.add_js_file("plotly.min.js", loading_method="defer")
+        app.add_js_file("sliders.js", loading_method="defer")
+
+
+def _copy_scripts(app: Sphinx, error: Exception | None) -> None:
+    if error is None and app.builder.format == "html":
+        for script in (
+            files("plotly") / "package_data/plotly.min.js",
+            files("ruinbook.display") / "sliders.js",
+        ):
+            copy_asset_file(str(script), str(Path(app.outdir, "_static")))
+
+
+def setup(app: Sphinx) -> dict[str, bool]:
+    app.setup_extension("myst_nb")
+    app.add_role("eval", GluedRole(), override=True)
+    app.add_transform(ArrangeOutputs)
+    app.connect("html-page-context", _load_plotly_where_used)
+    app.connect("build-finished", _copy_scripts)
+    return {"parallel_read_safe": True, "parallel_write_safe": True}

@@ -1,0 +1,104 @@
+"""Tables, and published values held to the precision they were printed with."""
+
+import re
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ruinbook.display.numbers import format_number
+
+
+@dataclass(frozen=True, repr=False)
+class Table:
+    """A Markdown table, which both the book and JupyterLab typeset with its mathematics."""
+
+    markdown: str
+
+    def _repr_markdown_(self) -> str:
+        return self.markdown
+
+    def __repr__(self) -> str:
+        return self.markdown
+
+
+def table(
+    columns: Mapping[str, Iterable[Any]], formats: str | Sequence[str | None] | None = None
+) -> Table:
+    """A table from headings and their columns. Headings and text cells are Markdown.
+
+    ``formats`` has one format specification for each column, or one for all the floats. ``None``
+    stands for six significant digits.
+
+    >>> table({"$u$": [0, 10], "ruin": [0.83333, 0.15740]}, ".3f")
+    | $u$ | ruin |
+    | --: | --: |
+    | 0 | 0.833 |
+    | 10 | 0.157 |
+    """
+    values = [list(column) for column in columns.values()]
+    lengths = dict(zip(columns, map(len, values), strict=True))
+    if len(set(lengths.values())) != 1:
+        raise ValueError(f"columns must be of one length, not {lengths}")
+    if formats is None or isinstance(formats, str):
+        whole = [all(isinstance(v, int | np.integer) for v in column) for column in values]
+        formats = [None if is_whole else formats for is_whole in whole]  # type: ignore[misc]
+    if len(formats) != len(values):
+        raise ValueError(f"formats must have one entry for each of {len(values)} columns")
+    cells = [
+        [format_number(value, spec) for value in column]
+        for column, spec in zip(values, formats, strict=True)
+    ]
+    rules = [":--" if any(map(_is_prose, column)) else "--:" for column in cells]
+    rows = [list(columns), rules, *zip(*cells, strict=True)]
+    return Table("\n".join(f"| {' | '.join(map(_escape, row))} |" for row in rows))
+
+
+def printed(
+    values: str | Iterable[str],
+    ours: ArrayLike,
+    *,
+    units: float = 0.5,
+    wrong: Collection[int] = (),
+) -> list[str]:
+    """A source's printed values as a column for `table`, after asserting that ours agree.
+
+    ``values`` are strings, or one string with spaces between them, so that each keeps its number
+    of digits. Each of ``ours`` must be within ``units`` of the last printed digit: 0.5 is correct
+    rounding, and 1 admits a source that truncates. ``wrong`` lists the positions of known
+    misprints, which must disagree and are marked with a dagger.
+
+    >>> printed("0.833 0.175", [0.83333, 0.15740], wrong=[1])
+    ['0.833', '0.175†']
+    """
+    texts = values.split() if isinstance(values, str) else list(values)
+    numbers = np.ravel(np.asarray(ours, dtype=float))
+    if not all(isinstance(text, str) for text in texts):
+        raise TypeError("values must be strings, such as '0.250', which keep their trailing zeros")
+    if len(texts) != len(numbers):
+        raise ValueError(f"there are {len(texts)} printed values and {len(numbers)} of ours")
+    column = []
+    for position, (text, number) in enumerate(zip(texts, numbers, strict=True)):
+        exact = Decimal(text.replace("−", "-"))
+        last_digit = 10.0 ** int(exact.as_tuple().exponent)
+        agrees = abs(number - float(exact)) <= units * last_digit * (1 + 1e-9)
+        if agrees == (position in wrong) or np.isnan(number):
+            verdict = "is listed as wrong, yet ours is" if agrees else "but ours is"
+            raise AssertionError(f"position {position}: printed {text} {verdict} {number:.12g}")
+        if "e" in text.lower():
+            text = format_number(float(exact), f".{len(exact.as_tuple().digits) - 1}e")
+        column.append(text.replace("-", "−") + ("" if agrees else "†"))
+    return column
+
+
+def _is_prose(cell: str) -> bool:
+    return bool(re.match(r"[^\W\d]|[$`*\[]", cell))
+
+
+def _escape(cell: str) -> str:
+    """Keep a bar, which would end the cell, as a bar."""
+    cell = re.sub(r"\$.*?\$", lambda maths: maths[0].replace("|", r"\vert "), cell)
+    return cell.replace("|", r"\|")
