@@ -1,0 +1,133 @@
+"""`sample_path`: one path, in the form that a figure needs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ruinbook.models import Model
+from ruinbook.simulation.arguments import Seed, capital_and_horizon, generator
+from ruinbook.simulation.batch import start_paths
+from ruinbook.simulation.crossing import Fall, first_fall, interleave
+from ruinbook.simulation.draws import Floats
+from ruinbook.simulation.dynamics import Dynamics, Ints, dynamics_of
+from ruinbook.simulation.steps import BLOCK, Steps, draw_steps, undiscounted
+
+# A path that is not straight between its jumps is shown at this many times, at least.
+POINTS = 2000
+MAX_EVENTS = 10**7
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SamplePath:
+    """One path, as arrays of equal length. A jump or a change of state repeats its time.
+
+    Attributes
+    ----------
+    time, surplus : ndarray
+        Ready for ``plt.plot(path.time, path.surplus)``.
+    paid : ndarray
+        The claims paid so far.
+    state : ndarray of int
+        The state of a `MarkovModel`; zero for the other models.
+    ruin_time : float
+        When the surplus first went below zero, or `inf` if it did not.
+    """
+
+    time: Floats
+    surplus: Floats
+    paid: Floats
+    state: Ints
+    ruin_time: float
+
+    def __repr__(self) -> str:
+        return (
+            f"SamplePath(points={len(self.time)}, horizon={self.time[-1]:.6g}, "
+            f"ruin_time={self.ruin_time:.6g})"
+        )
+
+
+def sample_path(model: Model, u: float, horizon: float, seed: Seed = None) -> SamplePath:
+    """Draw one path of the surplus U(t) for 0 <= t <= horizon, going on after ruin.
+
+    Each point is an exact draw. The points are the two ends of every jump, the moment of ruin,
+    and, under diffusion, interest or inverse Gaussian claims, at least 2,000 times in between.
+
+    Parameters
+    ----------
+    model : LevyModel, MarkovModel, InterestModel or StochasticPremiumModel
+    u : float
+        The initial capital.
+    horizon : float
+        When the path ends. It must be finite.
+    seed : int or numpy.random.Generator, optional
+
+    Returns
+    -------
+    SamplePath
+        With the arrays `time`, `surplus`, `paid` (the claims so far) and `state`, and the
+        `ruin_time`, which is `inf` if there was no ruin. ``plt.plot(path.time, path.surplus)``
+        draws the jumps vertically.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import ruinbook as rb
+    >>> model = rb.LevyModel(2, rb.CompoundPoisson(1, rb.exponential(1)))
+    >>> path = rb.sample_path(model, u=5, horizon=10, seed=1)
+    >>> np.allclose(path.surplus, 5 + 2 * path.time - path.paid)
+    True
+    """
+    u, horizon = capital_and_horizon(u, horizon)
+    dynamics, rng = dynamics_of(model, horizon), generator(seed)
+    straight = not (dynamics.sigma.any() or dynamics.interest or dynamics.inverse_gaussian)
+    longest = np.inf if straight else horizon / POINTS
+
+    start = start_paths(dynamics, rng, u, 1)
+    ruin_time = float(start.since[0])
+    blocks = [np.array([[0.0], [u], [0.0], start.state])]
+    events = 0
+    while (last := blocks[-1][:, -1:])[0, 0] < horizon:
+        time, surplus, paid, state = last
+        steps = draw_steps(dynamics, rng, surplus, state.astype(np.intp), horizon - time, longest)
+        points = _corners(dynamics, steps)
+        fall = first_fall(dynamics, rng, steps, np.array([ruin_time == np.inf]))
+        if (row := fall.row[0]) < len(steps.end):
+            when = min(steps.time[row, 0] + fall.offset[0], steps.time[row + 1, 0])
+            ruin_time = min(float(time[0] + when), horizon)
+            if fall.between[0]:
+                points = _with_fall(points, fall, when)
+        ended = steps.done & (points[0] == steps.time[-1])
+        points[0] = np.where(ended, horizon, np.minimum(points[0] + time, horizon))
+        points[2] += paid
+        blocks.append(points)
+        events += len(steps.end)
+        if events >= BLOCK and events * horizon > MAX_EVENTS * points[0, -1]:
+            raise ValueError(
+                f"horizon={horizon!r} gives a path of over {MAX_EVENTS:,} events, too many to "
+                "hold. Take a shorter horizon, or use simulate"
+            )
+
+    points = np.hstack(blocks)
+    time, surplus, paid, state = points[:, np.r_[True, (points[:, 1:] != points[:, :-1]).any(0)]]
+    return SamplePath(time, surplus, paid, state.astype(np.intp), ruin_time)
+
+
+def _corners(dynamics: Dynamics, steps: Steps) -> Floats:
+    """Rows of time, surplus, claims paid and state, just before and just after each event."""
+    accrued = undiscounted(steps.accrued, steps.duration, dynamics.interest)[:, 0]
+    time, state = steps.time[1:, 0], steps.state[:, 0]
+    before = [time, steps.end[:, 0], accrued, state[:-1]]
+    after = [time, steps.level[1:, 0], np.maximum(steps.jump[:, 0], 0), state[1:]]
+    points = interleave(np.array(before), np.array(after))
+    points[2] = points[2].cumsum()
+    return points
+
+
+def _with_fall(points: Floats, fall: Fall, when: float) -> Floats:
+    """Add a fall that came between events, which neither end of its step need show."""
+    column = 2 * fall.row[0]
+    surplus = np.array([fall.before[0], fall.after[0]])
+    earlier, later = points[2, column - 1] if column else 0, points[2, column]
+    paid = np.clip(earlier + fall.paid[0] - (surplus - surplus[1]), earlier, later)
+    added = np.array(np.broadcast_arrays(when, surplus, paid, points[3, column]))
+    return np.hstack([points[:, :column], added, points[:, column:]])
