@@ -8,10 +8,10 @@ import numpy as np
 from ruinbook.simulation.crossing import Fall, first_fall, last_fall
 from ruinbook.simulation.draws import Floats
 from ruinbook.simulation.dynamics import INITIAL, NO_JUMP, Dynamics, Flags, Ints
-from ruinbook.simulation.steps import BLOCK, Steps, draw_steps
+from ruinbook.simulation.steps import Steps, draw_steps
 
 # A running task cannot be cancelled, so it hands its batch back after this many blocks.
-BLOCKS_PER_TASK = 24
+BLOCKS_PER_TASK = 12
 
 
 @dataclass
@@ -52,6 +52,11 @@ def start_paths(dynamics: Dynamics, rng: np.random.Generator, u: float, size: in
     if len(dynamics.start) > 1:
         state = rng.choice(len(dynamics.start), size, p=dynamics.start)
     fallen = dynamics.falls_from_zero(state) if u == 0 else np.full(size, u < 0)
+    cause = np.full(size, INITIAL if u < 0 else NO_JUMP)
+    claims = dynamics.inverse_gaussian
+    if claims and u == 0 and not (dynamics.drift[0] or dynamics.sigma[0]):
+        # Nothing offsets the first tiny claims, which come in proportion to lam.
+        cause = rng.choice(claims.kinds, size, p=claims.lam / claims.lam.sum())
     return Paths(
         number=np.arange(size),
         time=np.zeros(size),
@@ -61,7 +66,7 @@ def start_paths(dynamics: Dynamics, rng: np.random.Generator, u: float, size: in
         count=np.zeros(size, np.intp),
         since=np.where(fallen, 0.0, np.inf),
         before=np.full(size, u),
-        cause=np.full(size, INITIAL if u < 0 else NO_JUMP),
+        cause=cause,
     )
 
 
@@ -99,9 +104,6 @@ class Batch:
 
 def simulate_batch(problem: Problem, batch: Batch) -> Batch:
     """One task. It leaves its arguments as they were, so an executor may run it again."""
-    # Once glibc has seen a large array freed, it stops returning each block's memory to the system.
-    # The page faults would otherwise take a third of the time.
-    np.empty(16 * BLOCK)
     rng, paths, ruins = copy.deepcopy((batch.rng, batch.running, batch.ruins))
     if paths is None:
         paths = start_paths(problem.dynamics, rng, problem.u, batch.size)

@@ -7,13 +7,17 @@ import numpy as np
 from ruinbook.simulation.draws import Floats, passage_time
 from ruinbook.simulation.dynamics import NO_JUMP, PREMIUM, Dynamics, Flags, Ints
 
-# Steps in a block: few enough for the cache, enough that NumPy's overhead is slight.
-BLOCK = 2**17
+# Steps in a block: few enough for the cache, enough that threads seldom wait for the interpreter.
+BLOCK = 2**18
 # Interest would overflow in the end, so a block's growth and the surplus are both bounded.
 MAX_LOG_GROWTH = 50.0
 MAX_SURPLUS = 1e250
 # A surplus this small beside its recent values is rounding error.
 ROUNDING = 1e-11
+
+# Once glibc has seen a large array freed, it stops returning each block's memory to the system.
+# The page faults would otherwise take a third of the time. This array is never touched.
+np.empty(15 * BLOCK)
 
 
 @dataclass(frozen=True)
@@ -79,10 +83,7 @@ def draw_steps(
     # The odd constant keeps rounding, and so the units, from deciding the number of rows.
     rows = max(1, int(min(expected + np.sqrt(expected) + 1.37, BLOCK // len(surplus))))
 
-    duration, kind, states = _events(dynamics, rng, state, rows)
-    if claims or longest < np.inf:
-        kind = np.where(duration > cap, NO_JUMP, kind)
-        np.minimum(duration, cap, out=duration)
+    duration, kind, states = _events(dynamics, rng, state, rows, cap)
     time = _running_sum(0.0, duration)
     if (time[-1] > limit).any():
         late = time[1:] > limit
@@ -105,10 +106,14 @@ def draw_steps(
 
 
 def _events(
-    dynamics: Dynamics, rng: np.random.Generator, state: Ints, rows: int
+    dynamics: Dynamics, rng: np.random.Generator, state: Ints, rows: int, cap: Floats | float
 ) -> tuple[Floats, Ints, Ints]:
-    """The wait for each event, its kind, and the states passed through."""
+    """The wait for each event, its kind, and the states passed through.
+
+    A wait over `cap` is cut short and ends in no event, which exponential waits allow.
+    """
     shape = (rows, len(state))
+    duration = rng.standard_exponential(shape)
     count, choices = dynamics.rates.shape
     cumulative = dynamics.rates.cumsum(axis=1)
     total = cumulative[:, -1]
@@ -122,16 +127,19 @@ def _events(
         event = np.empty(shape, np.intp)
         for row, uniform in enumerate(rng.random(shape)):
             event[row] = table.searchsorted(states[row] + uniform, "right")
-            states[row + 1] = targets[event[row]]
+            duration[row] /= total[states[row]]
+            states[row + 1] = np.where(duration[row] > cap, states[row], targets[event[row]])
         kind = np.tile(dynamics.kinds, count)[event]
     else:
+        duration *= 1 / total[0]
         states = np.broadcast_to(state, (rows + 1, len(state)))
         if choices > 1:
             kind = dynamics.kinds[cumulative[0].searchsorted(rng.random(shape), "right")]
         else:
             kind = np.full(shape, dynamics.kinds[0])
-    duration = rng.standard_exponential(shape)
-    duration *= _by_state(1 / total, states)
+    if np.isfinite(cap).any():
+        kind = np.where(duration > cap, NO_JUMP, kind)
+        np.minimum(duration, cap, out=duration)
     return duration, kind, states
 
 

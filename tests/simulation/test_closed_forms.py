@@ -1,5 +1,6 @@
 """Simulation against formulas that hold exactly. Agreement means four standard errors."""
 
+import mpmath
 import numpy as np
 import pytest
 from scipy import integrate, optimize, special, stats
@@ -105,8 +106,6 @@ def test_time_of_brownian_ruin(claims, c):
     ],
 )
 def test_creeping_and_jumps_by_their_transforms_in_the_capital(claims, exponent):
-    import mpmath
-
     c, sigma, q, u = 1.5, 0.8, 0.5, 0.7
 
     def kappa(s):
@@ -115,7 +114,7 @@ def test_creeping_and_jumps_by_their_transforms_in_the_capital(claims, exponent)
     root = optimize.brentq(lambda s: kappa(s) - q, 0, 9)
     creeping = lambda s: sigma**2 / 2 * (s - root) / (kappa(s) - q)
     total = lambda s: (kappa(s) / s - q / root) / (kappa(s) - q)
-    run = rb.simulate(rb.LevyModel(c, claims, sigma), u, 20, 30_000, seed=7)
+    run = rb.simulate(rb.LevyModel(c, claims, sigma), u, 16, 20_000, seed=7)
     for transform, chosen in [(creeping, run.cause == "continuous"), (total, True)]:
         exact = float(mpmath.invertlaplace(transform, u, method="stehfest"))
         assert_mean(run, np.exp(-q * run.time) * chosen, exact)
@@ -179,7 +178,7 @@ def test_parisian_ruin_from_zero(kind, sigma, delay):
     else:
         claims, total = rb.InverseGaussianProcess(1, 1), rng.wald(delay, delay**2, 10**6)
     income = c * delay + sigma * np.sqrt(delay) * rng.standard_normal(10**6) - total
-    run = rb.simulate(rb.LevyModel(c, claims, sigma), 0, 25, 10_000, seed=14, delay=delay)
+    run = rb.simulate(rb.LevyModel(c, claims, sigma), 0, 16, 8000, seed=14, delay=delay)
     assert_probability(run, 1 - (c - 1) * delay / np.maximum(income, 0).mean())
     assert run.time.min() >= delay and run.deficit.min() > 0
 

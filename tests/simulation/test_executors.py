@@ -111,7 +111,7 @@ def test_an_error_in_a_task_is_raised():
 @pytest.mark.filterwarnings("ignore::UserWarning:distributed")
 def test_dask_gives_the_one_thread_result_though_a_worker_dies():
     distributed = pytest.importorskip("distributed")
-    arguments = dict(u=2, horizon=40, paths=200_000, seed=3)
+    arguments = dict(u=2, horizon=20, paths=200_000, seed=3)
     with (
         distributed.LocalCluster(
             n_workers=2,

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import ruinbook as rb
 
@@ -48,6 +49,24 @@ def test_jumps_are_vertical_and_slopes_follow_the_state():
 def test_diffusion_has_the_right_quadratic_variation():
     path = rb.sample_path(MODELS[1], 1, 1, seed=3)
     assert np.sum(np.diff(path.surplus + path.paid) ** 2) == pytest.approx(4, rel=0.13)
+
+
+def test_the_points_between_events_leave_the_chain_alone():
+    model = rb.MarkovModel([2, -1], [1, 0], [[0, 1], [3, 0]], [0, 0], [1, 0], rb.exponential(1))
+    path = rb.sample_path(model, 1, 200, seed=5)
+    assert np.count_nonzero(np.diff(path.state)) == pytest.approx(300, abs=80)
+    calm = path.state[:-1] == 1
+    assert np.diff(path.time)[calm].sum() == pytest.approx(50, abs=18)
+    np.testing.assert_allclose(np.diff(path.surplus)[calm], -np.diff(path.time)[calm], atol=1e-11)
+
+
+@pytest.mark.parametrize("model", MODELS[1:])
+def test_paths_are_ruined_when_simulated_ones_are(model, monkeypatch):
+    monkeypatch.setattr("ruinbook.simulation.path.POINTS", 10)
+    times = np.array([rb.sample_path(model, 1, 2, seed).ruin_time for seed in range(120)])
+    run = rb.simulate(model, 1, 2, 2000, seed=6)
+    simulated = np.r_[run.time, np.full(run.paths - run.ruins, np.inf)]
+    assert stats.ks_2samp(times, simulated, method="asymp").pvalue > 1e-3
 
 
 def test_a_path_of_several_blocks():

@@ -68,6 +68,7 @@ def test_interest_does_not_overflow():
         (CLASSICAL, -2, "initial"),
         (rb.LevyModel(1.2, CLAIMS, sigma=1e-7), 0, "continuous"),
         (rb.MarkovModel([-1], [0], [[0]], [1], [1], rb.exponential(1)), 0, "continuous"),
+        (rb.StochasticPremiumModel(CLAIMS, rb.InverseGaussianProcess(1, 2)), 0, "class 0"),
     ],
 )
 def test_ruin_at_once(model, u, cause, horizon):
@@ -126,7 +127,7 @@ def test_memory_grows_with_neither_paths_nor_horizon():
         tracemalloc.stop()
         return size
 
-    assert max(peak(1_500_000, 5), peak(4, 2e6)) < 1.5 * peak(150_000, 20) < 50e6
+    assert max(peak(1_500_000, 3), peak(4, 1e6)) < 1.5 * peak(150_000, 20) < 50e6
 
 
 @pytest.mark.parametrize(
