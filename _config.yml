@@ -31,6 +31,19 @@ sphinx:
     html_static_path: [chapters/_static]
     html_css_files: [ruinbook.css]
     html_show_copyright: false
+    html_use_index: false # chapters/terms.md is the index
+    html_domain_indices: false
+    html_context: {default_mode: auto}
+    html_theme_options:
+      logo: {text: Ruinbook, alt_text: Ruinbook}
+      search_bar_text: Search the book
+      home_page_in_toc: true
+      use_fullscreen_button: false
+      footer_content_items: []
+      # Otherwise the theme draws a second, hidden menu button, and wires up only that one.
+      navbar_persistent: []
+    togglebutton_hint: Show
+    togglebutton_hint_hide: Hide
     nb_execution_raise_on_error: true
     nb_execution_show_tb: true
     nb_merge_streams: true

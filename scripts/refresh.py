@@ -11,12 +11,13 @@ import sys
 import time
 from pathlib import Path
 
+import for_lab
 import jupytext
 import nbformat
+from for_lab import CHAPTERS
 from nbclient import NotebookClient
 from nbclient.exceptions import CellExecutionError
 
-CHAPTERS = Path(__file__).resolve().parents[1] / "chapters"
 METADATA = {
     "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
     "language_info": {"name": "python", "pygments_lexer": "ipython3"},
@@ -30,19 +31,20 @@ def refresh(source: Path, target: Path) -> None:
         notebook,
         timeout=600,
         coalesce_streams=True,
+        extra_arguments=["--log-level=ERROR"],
         resources={"metadata": {"path": target.parent}},
     ).execute()
     notebook.metadata = nbformat.from_dict(METADATA)
+    for cell in notebook.cells:
+        cell.metadata = {k: v for k, v in cell.metadata.items() if k in ("tags", "mystnb") and v}
+    for_lab.prepare(notebook)
+    write(notebook, target)
+
+
+def write(notebook: nbformat.NotebookNode, target: Path) -> None:
     notebook.nbformat_minor = 5
-    glued: dict[str, str] = {}
     for number, cell in enumerate(notebook.cells):
         cell.id = f"cell-{number}"
-        cell.metadata = {k: v for k, v in cell.metadata.items() if k in ("tags", "mystnb") and v}
-        if cell.cell_type == "code":
-            fold(cell)
-            glued.update(glued_by(cell))
-        else:
-            store_quoted_numbers(cell, glued)
     # Ordinary JSON indentation would give each number of a slider a line of its own.
     text = re.sub(
         r"\[(?:\n +(?:-?\d[\d.e+-]*|null),?)+\n +\]",
@@ -50,31 +52,6 @@ def refresh(source: Path, target: Path) -> None:
         nbformat.writes(notebook),
     )
     target.write_text(text + "\n", encoding="utf-8", newline="\n")
-
-
-def fold(cell: nbformat.NotebookNode) -> None:
-    """Fold in JupyterLab what the book folds."""
-    if {"hide-input", "remove-input"} & set(cell.metadata.get("tags", ())):
-        cell.metadata["jupyter"] = {"source_hidden": True}
-
-
-def glued_by(cell: nbformat.NotebookNode) -> dict[str, str]:
-    return {
-        output.metadata.scrapbook.name: next(iter(output.data.values()))
-        for output in cell.outputs
-        if "scrapbook" in output.get("metadata", {})
-    }
-
-
-def store_quoted_numbers(cell: nbformat.NotebookNode, glued: dict[str, str]) -> None:
-    """Store the numbers that the prose quotes where JupyterLab looks for them before a run."""
-    for name in re.findall(r"\{eval\}`glued\.(\w+)`", cell.source):
-        if name not in glued:
-            raise LookupError(f"the prose quotes glued.{name}, but no cell above it glues {name!r}")
-        result = {"status": "ok", "data": {"text/plain": glued[name]}, "metadata": {}}
-        cell.metadata.setdefault("user_expressions", []).append(
-            {"expression": f"glued.{name}", "result": result}
-        )
 
 
 def main() -> None:

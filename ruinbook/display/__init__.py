@@ -10,7 +10,7 @@ try:
 except ModuleNotFoundError as error:
     raise ImportError(
         f"ruinbook.display needs {error.name}, which comes with the extra 'book': "
-        "in a copy of the project, run pip install '.[book]'"
+        'pip install "ruinbook[book]"'
     ) from error
 
 from ruinbook.display.notebook import setup

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike, NDArray
 
 from ruinbook.display.numbers import format_number
-from ruinbook.display.style import COLOURS, CYCLE, png
+from ruinbook.display.style import COLOURS, CYCLE, jpeg
 from ruinbook.display.summary import describe
 
 PLOTLY_MIME = "application/vnd.plotly.v1+json"
@@ -46,21 +46,17 @@ class Slider:
 
     def __repr__(self) -> str:
         lines = [f"Slider {self.label} | {self.xlabel} | {self.ylabel}"]
-        spans = self.view[1] - self.view[0]
-        for index, position in enumerate(self.positions):
-            points = np.concatenate([_points(c.frames[index], self.log) for c in self.curves])
-            visible = np.clip(points, self.view[0] - spans, self.view[1] + spans)
-            lines.append(f"  at {position}: {describe(visible, spans)}")
         for curve in self.curves:
-            points = np.concatenate([_points(frame, self.log) for frame in curve.frames])
-            visible = np.clip(points, self.view[0] - spans, self.view[1] + spans)
-            lines.append(f"  {curve.name}: {describe(visible, spans)}")
+            lines.append(curve.name)
+            for position, frame in zip(self.positions, curve.frames, strict=True):
+                lines.append(f"  at {position}: {describe(_points(frame, self.log), self.view)}")
         return "\n".join(lines)
 
     def _repr_mimebundle_(self, **_: Any) -> tuple[dict[str, Any], dict[str, Any]]:
-        image, size = png(self.still())
-        data = {PLOTLY_MIME: self.plotly(), "image/png": base64.b64encode(image).decode()}
-        return data, {"image/png": size, "ruinbook": {"slider": True}}
+        # Given a PNG, JupyterLab would show that in place of the live figure.
+        image, size = jpeg(self.still())
+        data = {PLOTLY_MIME: self.plotly(), "image/jpeg": base64.b64encode(image).decode()}
+        return data, {"image/jpeg": size, "ruinbook": {"slider": True}}
 
     def still(self) -> Figure:
         """The figure for paper: the starting position, with the slider's two ends drawn faint."""
@@ -102,7 +98,10 @@ class Slider:
             "active": self.start,
             "steps": steps,
             "currentvalue": {"prefix": f"{self.label} = "},
-            "pad": {"t": 55},
+            "pad": {"t": 50},
+            "bgcolor": COLOURS["continuous"],
+            "activebgcolor": COLOURS["jump"],
+            "bordercolor": "white",
         }
         layout = {
             "height": 470,
@@ -149,8 +148,9 @@ def slider(
     >>> bound = lambda r: {"bound": np.exp(-r * u)}
     >>> slider(u, bound, [0.1, 0.2], label="R", xlabel="capital", ylabel="probability")
     Slider R | capital | probability
-      at 0.1: n 21, x 0 5 10, y 0.3679 0.63472 1, tilt -0.06089
-      ...
+    bound
+      at 0.1: n 21, x 0 5 10, y 0.3679 0.63471 1, tilt -0.05881
+      at 0.2: n 21, x 0 5 10, y 0.1353 0.43912 1, tilt -0.07734
     """
     values = list(values)
     if len(values) < 2:
@@ -212,7 +212,7 @@ def _short(values: Array) -> list[float | None]:
 
 def _axis(title: str, limits: Array, kind: str) -> dict[str, Any]:
     return {
-        "title": {"text": title},
+        "title": {"text": title, "standoff": 8},
         "type": kind,
         "range": _short(limits),
         "fixedrange": True,
@@ -221,6 +221,8 @@ def _axis(title: str, limits: Array, kind: str) -> dict[str, Any]:
         "zeroline": False,
         "exponentformat": "power",
         "automargin": True,
+        # Plotly would label 2 and 5 in each decade as well.
+        **({"dtick": 1} if kind == "log" and 2 < np.ptp(limits) < 9 else {}),
     }
 
 

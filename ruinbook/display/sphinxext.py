@@ -1,4 +1,4 @@
-"""The Sphinx side of `ruinbook.display`: glued numbers, captioned tables and sliders."""
+"""The Sphinx side of `ruinbook.display`: glued numbers, captioned tables, sliders, the index."""
 
 import json
 from importlib.resources import files
@@ -12,6 +12,7 @@ from sphinx.application import Sphinx
 from sphinx.transforms import SphinxTransform
 from sphinx.util.fileutil import copy_asset_file
 
+from ruinbook.display import terms
 from ruinbook.display.sliders import PLOTLY_MIME
 
 
@@ -50,8 +51,8 @@ class ArrangeOutputs(SphinxTransform):
     def apply(self) -> None:
         for bundle in self.document.findall(lambda n: _has(n, "nb_element", "mime_bundle")):
             forms = {form["mime_type"]: form for form in bundle.children}
-            if PLOTLY_MIME in forms and "image/png" in forms:
-                picture = forms["image/png"]
+            picture = forms.get("image/jpeg") or forms.get("image/png")
+            if PLOTLY_MIME in forms and picture:
                 parts = [*picture.children, *forms[PLOTLY_MIME].children]
                 picture.children = []
                 picture += nodes.container("", *parts, classes=["slider"])
@@ -87,6 +88,9 @@ def _copy_scripts(app: Sphinx, error: Exception | None) -> None:
 def setup(app: Sphinx) -> dict[str, bool]:
     app.setup_extension("myst_nb")
     app.add_role("eval", GluedRole(), override=True)
+    app.add_role("index", terms.DefiningRole(), override=True)
+    app.add_directive("index-of-terms", terms.IndexDirective)
+    app.connect("doctree-resolved", terms.fill_index)
     app.add_transform(ArrangeOutputs)
     app.connect("html-page-context", _load_plotly_where_used)
     app.connect("build-finished", _copy_scripts)

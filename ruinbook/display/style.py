@@ -67,9 +67,20 @@ def shades(n: int) -> list[str]:
 
 def png(figure: Figure) -> tuple[bytes, dict[str, int]]:
     """A figure as a sharp but small PNG, with the width in CSS pixels at which to show it."""
-    drawn, packed = io.BytesIO(), io.BytesIO()
-    figure.savefig(drawn, format="png", dpi=200, pil_kwargs={"compress_level": 0})
+    image, packed = _draw(figure), io.BytesIO()
     # A palette cuts the size to a third. This method keeps white white, which the octree does not.
-    image = Image.open(drawn).convert("RGB")
     image.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(packed, "png")
     return packed.getvalue(), {"width": image.width // 2}
+
+
+def jpeg(figure: Figure) -> tuple[bytes, dict[str, int]]:
+    """The same as a JPEG."""
+    image, packed = _draw(figure), io.BytesIO()
+    image.save(packed, "jpeg", quality=75, optimize=True)
+    return packed.getvalue(), {"width": image.width // 2}
+
+
+def _draw(figure: Figure) -> Image.Image:
+    drawn = io.BytesIO()
+    figure.savefig(drawn, format="png", dpi=200, pil_kwargs={"compress_level": 0})
+    return Image.open(drawn).convert("RGB")

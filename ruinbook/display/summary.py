@@ -27,7 +27,8 @@ _SHIFT = 0.0137
 def summarise(figure: Figure) -> str:
     """The words on a figure, and the extent, centre and tilt of each thing drawn in it."""
     lines = [f"Figure {_words(*(text.get_text() for text in figure.texts))}".rstrip()]
-    for axes in figure.axes:
+    insets = [inset for parent in figure.axes for inset in parent.child_axes]
+    for axes in figure.axes + insets:
         legend = axes.get_legend()
         words = [axes.get_title(side) for side in ("left", "center", "right")]
         words += [axes.get_xlabel(), axes.get_ylabel()]
@@ -38,17 +39,20 @@ def summarise(figure: Figure) -> str:
     return "\n".join(lines)
 
 
-def describe(points: ArrayLike, spans: ArrayLike) -> str:
+def describe(points: ArrayLike, view: ArrayLike) -> str:
     """The least, mean and greatest of each coordinate of some points, and their tilt.
 
-    The tilt, a covariance, tells a curve from its mirror image. Nothing depends on the order of
-    the points, which for the roots of a polynomial varies from one machine to the next.
+    ``view`` holds the lower left and upper right corners of the axes. The tilt, a covariance, tells
+    a curve from its mirror image. Nothing depends on the order of the points, which for the roots
+    of a polynomial varies from one machine to the next.
     """
-    xy = np.asarray(points, dtype=float).reshape(-1, 2)
-    xy = xy[np.isfinite(xy).all(axis=1)]
+    low, high = np.sort(np.asarray(view, dtype=float), axis=0)
+    widths = high - low
+    # Far outside the view lie poles and underflow, whose digits are noise.
+    xy = np.clip(np.reshape(points, (-1, 2)), low - widths, high + widths)
+    xy = xy[~np.isnan(xy).any(axis=1)]
     if not len(xy):
         return "empty"
-    widths = np.asarray(spans, dtype=float)
     tilt = np.prod((xy - xy.mean(axis=0)) / widths, axis=1).mean()
     x, y = (
         f"{_round(v.min(), span, 3)} {_round(v.mean(), span, 4)} {_round(v.max(), span, 3)}"
@@ -68,14 +72,12 @@ def _round(value: float, span: float, digits: int) -> str:
 
 def _contents(axes: Axes) -> Iterator[str]:
     scaled = axes.transScale.transform  # on a log axis, the tail counts as much as the head
-    view = np.sort(scaled(np.transpose([axes.get_xlim(), axes.get_ylim()])), axis=0)
-    spans = view[1] - view[0]
+    view = scaled(np.transpose([axes.get_xlim(), axes.get_ylim()]))
 
     def placed(points: ArrayLike) -> str:
         with np.errstate(all="ignore"):
             xy = scaled(np.ma.filled(np.ma.asarray(points, float), np.nan).reshape(-1, 2))
-        # Far outside the view lie poles and underflow, whose digits are noise.
-        return describe(np.clip(xy, view[0] - spans, view[1] + spans), spans)
+        return describe(xy, view)
 
     for line in axes.lines:
         yield f"line: {placed(line.get_xydata())}"
@@ -121,4 +123,4 @@ def _colour_values(mappable: ScalarMappable | Collection) -> Iterator[str]:
     low, high = (float(limit or 0.0) for limit in mappable.get_clim())
     points = np.column_stack([np.linspace(0, 1, levels.size), levels])
     limits = f"{_round(low, high - low, 3)} to {_round(high, high - low, 3)}"
-    yield f"  colours {limits}: {describe(points, (1, 1))}"
+    yield f"  colours {limits}: {describe(points, [(0, 0), (1, 1)])}"

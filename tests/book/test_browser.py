@@ -1,0 +1,238 @@
+"""Open every page of the built book in a real browser.
+
+RUINBOOK_HTML names a build to read. Without it, one is made from the stored outputs.
+"""
+
+import functools
+import os
+import re
+import shutil
+import subprocess
+import sys
+import threading
+from dataclasses import dataclass, field
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
+
+import pytest
+import yaml
+from browser import MISSING, TYPESET, find_browser
+from playwright.sync_api import Page, expect, sync_playwright
+
+from ruinbook.cli import copy_book
+
+ROOT = Path(__file__).parents[2]
+PAGES = re.findall(r"chapters/(\S+)", (ROOT / "_toc.yml").read_text())
+DESKTOP, PHONE = {"width": 1400, "height": 900}, {"width": 360, "height": 740}
+THEME_NOISE = "THEBE_JS_URL"  # the theme declares it twice, harmlessly
+
+OPEN_EVERYTHING = """() => {
+  for (const box of document.querySelectorAll(".dropdown")) box.classList.remove("toggle-hidden");
+  for (const box of document.querySelectorAll("article details")) box.open = true;
+}"""
+
+# An undefined macro raises no error: MathJax only paints it red.
+BAD_MATHEMATICS = r"""() => {
+  const article = document.querySelector("article.bd-article");
+  const faults = [...article.querySelectorAll(".math:not(:has(mjx-container))")]
+    .map((element) => "not typeset: " + element.textContent);
+  for (const formula of window.MathJax?.startup?.document.math ?? [])
+    if (formula.typesetRoot.querySelector("mjx-merror, [style*='color: red']"))
+      faults.push("red: " + formula.math);
+  const prose = article.cloneNode(true);
+  for (const other of prose.querySelectorAll("pre, code, script, .math, .slider")) other.remove();
+  for (const [raw] of prose.textContent.matchAll(/.{0,30}(\$|\\[a-zA-Z(\[]|:::|\{[a-z:-]+\}|\*\*).{0,30}/g))
+    faults.push("raw: " + raw);
+  return faults;
+}"""  # noqa: E501
+
+# The theme clips what overflows, so the page's own width would not tell.
+OVERFLOW = """() => {
+  const scrolls = (e) => e.matches("article") ? false :
+    /auto|scroll/.test(getComputedStyle(e).overflowX) || scrolls(e.parentElement);
+  const faults = [...document.querySelectorAll("article :is(p, li, dt, img, pre, table, mjx-math)")]
+    .filter((e) => e.getBoundingClientRect().right > innerWidth + 1 && !scrolls(e.parentElement))
+    .map((e) => e.tagName + ": " + e.parentElement.textContent.slice(0, 80));
+  return document.documentElement.scrollWidth > innerWidth ? ["the page", ...faults] : faults;
+}"""
+
+
+class QuietHandler(SimpleHTTPRequestHandler):
+    def log_message(self, *_):
+        pass
+
+
+@dataclass
+class Visit:
+    page: Page
+    requests: list[str] = field(default_factory=list)
+    faults: list[str] = field(default_factory=list)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = find_browser()
+    if path is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(MISSING)
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path)
+
+
+@pytest.fixture(scope="module")
+def html(browser, tmp_path_factory):
+    if "RUINBOOK_HTML" in os.environ:
+        return Path(os.environ["RUINBOOK_HTML"]).resolve()
+    book = tmp_path_factory.mktemp("book")
+    copy_book(book)
+    config = yaml.safe_load((book / "_config.yml").read_text())
+    config["execute"]["execute_notebooks"] = "off"  # nbval runs them
+    (book / "_config.yml").write_text(yaml.safe_dump(config))
+    command = shutil.which("jupyter-book", path=Path(sys.executable).parent)
+    subprocess.run([command, "build", book, "-W", "-n", "--keep-going", "-q"], check=True)
+    return book / "_build/html"
+
+
+@pytest.fixture(scope="module")
+def site(html):
+    handler = functools.partial(QuietHandler, directory=html)
+    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield f"http://127.0.0.1:{server.server_port}/"
+        server.shutdown()
+
+
+def open_page(browser, site, address, viewport=DESKTOP):
+    visit = Visit(browser.new_page(viewport=viewport))
+    page, faults = visit.page, visit.faults
+    page.set_default_timeout(120_000)
+    page.route(lambda url: not url.startswith(site), lambda route: route.abort())
+    page.on("request", lambda request: visit.requests.append(request.url))
+    page.on("response", lambda reply: reply.status < 400 or faults.append(f"missing: {reply.url}"))
+    page.on("pageerror", lambda error: THEME_NOISE in error.message or faults.append(error.message))
+    page.goto(site + address)
+    return visit
+
+
+@functools.cache
+def anchors(path):
+    return set(re.findall(r'\bid="([^"]+)"', path.read_text("utf-8")))
+
+
+@pytest.fixture(scope="module", params=PAGES)
+def name(request):
+    return request.param
+
+
+@pytest.fixture(scope="module")
+def visit(browser, site, name):
+    visit = open_page(browser, site, f"chapters/{name}.html")
+    visit.page.evaluate(TYPESET)
+    visit.page.evaluate(OPEN_EVERYTHING)
+    yield visit
+    visit.page.close()
+
+
+def test_mathematics_is_typeset(visit):
+    assert visit.page.evaluate(BAD_MATHEMATICS) == []
+
+
+def test_nothing_is_missing_and_no_request_leaves_the_machine(visit, site):
+    assert visit.faults == []
+    assert [url for url in visit.requests if not url.startswith((site, "blob:"))] == []
+
+
+def test_images_load_and_are_described(visit):
+    images = visit.page.evaluate("[...document.images].map(i => [i.src, i.naturalWidth, i.alt])")
+    assert [source for source, width, _ in images if not width] == []
+    assert [source for source, _, alt in images if not alt or "_images/" in alt] == []
+
+
+def test_links_resolve(visit, site, html):
+    for link in set(visit.page.evaluate("[...document.links].map(a => a.href)")):
+        if link.startswith(site):
+            url = urlsplit(link)
+            target = html / unquote(url.path).lstrip("/")
+            assert target.is_file(), link
+            assert not url.fragment or unquote(url.fragment) in anchors(target), link
+
+
+def test_each_slider_moves_its_curves_and_plotly_loads_only_for_one(visit):
+    sliders = visit.page.locator("div.slider").all()
+    assert any("plotly" in url for url in visit.requests) == bool(sliders)
+    for slider in sliders:
+        rail = slider.locator(".slider-rail-touch-rect")
+        drawn = slider.locator(".scatterlayer")
+        width = rail.bounding_box()["width"]
+        rail.click(position={"x": 8, "y": 10}, force=True)
+        visit.page.wait_for_function(
+            "plot => plot.layout.sliders[0].active === 0",
+            arg=slider.locator(".slider-plot").element_handle(),
+        )
+        before = drawn.inner_html()
+        rail.click(position={"x": width - 8, "y": 10}, force=True)
+        expect(drawn).not_to_have_js_property("innerHTML", before)
+        before = drawn.inner_html()
+        slider.locator(".slider-plot").press("ArrowLeft")
+        expect(drawn).not_to_have_js_property("innerHTML", before)
+
+
+def test_the_page_offers_its_source(visit, name):
+    source = next((ROOT / "chapters").glob(f"{name}.*"))
+    visit.page.get_by_label("Download this page").hover()
+    with visit.page.expect_download() as download:
+        visit.page.locator(".btn-download-source-button").click()
+    assert download.value.suggested_filename == source.name
+    assert Path(download.value.path()).read_bytes() == source.read_bytes()
+
+
+@pytest.mark.parametrize("viewport", [PHONE, DESKTOP], ids=["phone", "desktop"])
+def test_nothing_runs_off_the_side(visit, viewport):
+    visit.page.set_viewport_size(viewport)
+    visit.page.wait_for_function(
+        "[...document.querySelectorAll('.main-svg')].every(s => s.clientWidth < innerWidth)"
+    )
+    assert visit.page.evaluate(OVERFLOW) == []
+
+
+def test_the_checks_catch_planted_faults(browser, site):
+    page = open_page(browser, site, "chapters/classical.html").page
+    page.evaluate(TYPESET)
+    page.evaluate(
+        """html => {
+          document.querySelector("article h1").insertAdjacentHTML("afterend", html);
+          return MathJax.typesetPromise([".planted"]);
+        }""",
+        r'<p class="math planted">\(\nosuchmacro\)</p><p style="width: 3000px">$x$</p>',
+    )
+    faults = page.evaluate(BAD_MATHEMATICS)
+    assert r"red: \nosuchmacro" in faults
+    assert any(fault.startswith("raw: ") and "$x$" in fault for fault in faults)
+    assert page.evaluate(OVERFLOW) != []
+    page.close()
+
+
+def test_search_finds_a_term(browser, site):
+    page = open_page(browser, site, "search.html?q=Lundberg").page
+    page.locator("#search-results a[href*='classical.html']").first.wait_for()
+    page.close()
+
+
+def test_the_front_door_leads_to_a_menu_that_opens_on_a_phone(browser, site):
+    page = open_page(browser, site, "index.html", PHONE).page
+    page.wait_for_url("**/chapters/intro.html")
+    page.locator(".primary-toggle:visible").click()
+    page.locator("nav.bd-links a[href='terms.html']").click()
+    page.locator(".index-of-terms a[href^='classical.html#index-']").first.wait_for()
+    page.close()
+
+
+def test_a_solution_is_hidden_until_asked_for(browser, site):
+    page = open_page(browser, site, "chapters/classical.html").page
+    page.evaluate(TYPESET)
+    solution = page.locator("div.solution").first
+    closed = solution.bounding_box()["height"]
+    solution.locator("button.toggle-button").first.click()
+    expect(solution).not_to_have_class(re.compile("toggle-hidden"))
+    assert solution.bounding_box()["height"] > closed
+    page.close()
