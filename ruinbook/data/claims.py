@@ -3,14 +3,14 @@
 import os
 import warnings
 from dataclasses import dataclass
-from numbers import Integral, Real
+from numbers import Integral
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-import ruinbook as rb
+from ruinbook.checks import number
 from ruinbook.data import words
 from ruinbook.data.amounts import CURRENCY_CODES, read_amounts
 from ruinbook.data.columns import choose_columns, matching
@@ -20,6 +20,8 @@ from ruinbook.data.table import Table
 from ruinbook.data.text import read_text
 from ruinbook.data.totals import TOTAL, find_totals
 from ruinbook.data.workbook import SIGNATURES, read_workbook
+from ruinbook.laws import empirical
+from ruinbook.models import CompoundPoisson
 
 _BROKEN = "more cells than the header, so perhaps an unquoted separator"
 
@@ -50,19 +52,14 @@ class Claims:
     dates: NDArray[np.datetime64] | None
     skipped: list[Skipped]
 
-    def process(self, years: float | None = None) -> "rb.CompoundPoisson":
+    def process(self, years: float | None = None) -> CompoundPoisson:
         """The compound Poisson process with rate n / years and the n amounts as its claim law.
 
         `years` is the time for which claims were recorded. It defaults to
         (last date - first date + 1 day) / 365.25.
         """
-        if years is None:
-            years = self._years()
-        elif isinstance(years, bool) or not isinstance(years, Real):
-            raise TypeError(f"years must be a number, not {years!r}")
-        elif not 0 < years < np.inf:
-            raise ValueError(f"years must be positive and finite, not {years!r}")
-        return rb.CompoundPoisson(len(self.amounts) / years, rb.empirical(self.amounts))
+        years = self._years() if years is None else number("years", years, "positive")
+        return CompoundPoisson(len(self.amounts) / years, empirical(self.amounts))
 
     def _known_dates(self) -> NDArray[np.datetime64]:
         dates = np.empty(0, "datetime64[D]") if self.dates is None else self.dates
@@ -230,7 +227,8 @@ def _extract(
     amount_column, date_column = choose_columns(table, amount, date)
     broken = table.broken_rows(amount_column)
     texts = cells[:, amount_column].tolist()
-    values = read_amounts(np.where(broken, "", cells[:, amount_column]).tolist(), lines, decimal)
+    intact = ["" if cut else text for cut, text in zip(broken.tolist(), texts, strict=True)]
+    values = read_amounts(intact, lines, decimal)
     dates = None
     if date_column is not None:
         dates = read_dates(cells[:, date_column].tolist(), lines, dayfirst)
@@ -262,8 +260,9 @@ def _extract(
             f"{_line_numbers(lines[blank].tolist())}"
         )
     for column in range(cells.shape[1]):
-        codes = set(table.body.sample(column))
-        if codes & CURRENCY_CODES and len(codes := CURRENCY_CODES & {*cells[kept, column]}) > 1:
+        if CURRENCY_CODES.isdisjoint(table.body.sample(column)):
+            continue
+        if len(codes := CURRENCY_CODES.intersection(cells[kept, column])) > 1:
             notes.append(
                 f"Column {table.label(column)} names several currencies "
                 f"({', '.join(sorted(codes))}); the amounts are not converted"
@@ -277,8 +276,8 @@ def _fault(value: float, text: str) -> str:
     return "negative amount" if value < 0 else "zero amount"
 
 
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+def _count(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def _line_numbers(lines: list[int]) -> str:

@@ -139,9 +139,11 @@ def _months(words: Iterable[str]) -> dict[str, int]:
 def read_dates(cells: list[str], lines: NDArray, dayfirst: bool | None) -> NDArray[np.datetime64]:
     """A column's dates, NaT where unreadable, in the one order of day and month that fits."""
     # A million claims fall on a few thousand days, so each day is parsed once.
-    timed, shapes, shape_of = by_shape(cells)
+    written, cell_of = distinct(cells)
+    timed, shapes, shape_of = by_shape(written)
     spans = map([_time_span(shape) for shape in shapes].__getitem__, shape_of)
-    texts, index = distinct(text[:a] + text[b:] for text, (a, b) in zip(timed, spans, strict=True))
+    texts, text_of = distinct([t[:a] + t[b:] for t, (a, b) in zip(timed, spans, strict=True)])
+    index = np.array(text_of)[cell_of]
     parts = [_parts(text) for text in texts]
     months = _months(part[1] for part in parts if part and not part[1].isdecimal())
     days = np.full((len(texts), 3), _NO_DAY)  # read day first, month first and year first

@@ -1,7 +1,6 @@
 """Grouping cells by their shape, so that a million of them need only a few thousand parsings."""
 
 import unicodedata
-from collections.abc import Iterable
 from typing import AnyStr
 
 _ONES = bytes.maketrans(b"23456789", b"11111111")
@@ -18,11 +17,10 @@ def plain(text: str) -> str:
     return unicodedata.normalize("NFKC", text)
 
 
-def distinct(texts: Iterable[AnyStr]) -> tuple[list[AnyStr], list[int]]:
+def distinct(texts: list[AnyStr]) -> tuple[list[AnyStr], list[int]]:
     """The different texts, and the position of each text among them."""
-    seen: dict[AnyStr, int] = {}
-    index = [seen.setdefault(text, len(seen)) for text in texts]
-    return list(seen), index
+    positions = {text: position for position, text in enumerate(dict.fromkeys(texts))}
+    return list(positions), list(map(positions.__getitem__, texts))
 
 
 def by_shape(cells: list[str]) -> tuple[list[str], list[str], list[int]]:
