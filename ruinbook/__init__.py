@@ -1,0 +1,74 @@
+"""Ruin probabilities and their relatives: the package behind Ruinbook.
+
+Describe a surplus with a model, then ask it a question.
+
+>>> import ruinbook as rb
+>>> claims = rb.CompoundPoisson(rate=1, size=rb.exponential(mean=1))
+>>> round(rb.ruin_probability(rb.LevyModel(premium=1.25, claims=claims), u=10), 6)
+0.108268
+"""
+
+from ruinbook.data import read_claims
+from ruinbook.errors import AccuracyWarning, Unsupported
+from ruinbook.laws import (
+    capped,
+    empirical,
+    erlang,
+    exponential,
+    hyperexponential,
+    phase_type,
+    rational,
+)
+from ruinbook.models import (
+    CompoundPoisson,
+    InterestModel,
+    InverseGaussianProcess,
+    LevyModel,
+    MarkovModel,
+    StochasticPremiumModel,
+)
+from ruinbook.questions.capital import adjustment_coefficient, required_capital
+from ruinbook.questions.parisian import parisian_probability, parisian_transform
+from ruinbook.questions.probability import (
+    absolute_ruin_probability,
+    ruin_by_cause,
+    ruin_density,
+    ruin_probability,
+)
+from ruinbook.questions.severity import deficit_tail, gerber_shiu, ruin_moments, ruin_transform
+from ruinbook.simulation import sample_path, simulate
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "AccuracyWarning",
+    "CompoundPoisson",
+    "InterestModel",
+    "InverseGaussianProcess",
+    "LevyModel",
+    "MarkovModel",
+    "StochasticPremiumModel",
+    "Unsupported",
+    "absolute_ruin_probability",
+    "adjustment_coefficient",
+    "capped",
+    "deficit_tail",
+    "empirical",
+    "erlang",
+    "exponential",
+    "gerber_shiu",
+    "hyperexponential",
+    "parisian_probability",
+    "parisian_transform",
+    "phase_type",
+    "rational",
+    "read_claims",
+    "required_capital",
+    "ruin_by_cause",
+    "ruin_density",
+    "ruin_moments",
+    "ruin_probability",
+    "ruin_transform",
+    "sample_path",
+    "simulate",
+]

@@ -1,0 +1,111 @@
+"""Argument checks. Each error names the argument and the offending value."""
+
+import math
+import reprlib
+from collections.abc import Callable
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Range = Literal["real", "non-negative", "positive", "between 0 and 1"]
+
+MAX_PHASES = 1000
+
+_INSIDE: dict[Range, Callable[[Any], Any]] = {
+    "real": lambda x: x >= -math.inf,
+    "non-negative": lambda x: x >= 0,
+    "positive": lambda x: x > 0,
+    "between 0 and 1": lambda x: (x >= 0) & (x <= 1),
+}
+
+
+def array(name: str, value: Any, within: Range = "real", *, infinite: bool = False) -> Array:
+    """A read-only float copy of `value`, every entry in range and, unless allowed, finite."""
+    try:
+        given = np.asarray(value)
+    except ValueError:
+        raise ValueError(f"{name} has rows of unequal length: {reprlib.repr(value)}") from None
+    try:
+        if given.dtype.kind not in "iufO" or (given.dtype == object and _holds_text(given)):
+            raise TypeError
+        result = given.astype(float)
+    except (TypeError, ValueError):
+        raise TypeError(f"{name} must be made of real numbers, not {reprlib.repr(value)}") from None
+    good = _INSIDE[within](result)
+    if not infinite:
+        good = good & np.isfinite(result)
+    if not good.all():
+        wanted = within if infinite else f"finite and {within}"
+        raise ValueError(f"{name} must be {wanted}, not {result[~good].flat[0]:g}")
+    result.flags.writeable = False
+    return result
+
+
+def _holds_text(objects: Array) -> bool:
+    """NumPy would turn None into NaN and "1" into 1."""
+    return any(item is None or isinstance(item, str | bytes) for item in objects.flat)
+
+
+def number(name: str, value: Any, within: Range = "real", *, infinite: bool = False) -> float:
+    """One real number in range."""
+    if type(value) in (float, int) and math.isfinite(value) and _INSIDE[within](value):
+        return float(value)
+    result = array(name, value, within, infinite=infinite)
+    if result.ndim:
+        raise TypeError(f"{name} must be a single number, not {reprlib.repr(value)}")
+    return float(result)
+
+
+def integer(name: str, value: Any, least: int = 0) -> int:
+    """One whole number, `least` or more."""
+    result = number(name, value)
+    if result != int(result) or result < least:
+        raise ValueError(f"{name} must be a whole number, {least} or more, not {value}")
+    return int(result)
+
+
+def vector(name: str, value: Any, within: Range = "real", length: int | None = None) -> Array:
+    """A non-empty list of numbers, of the given length if there is one."""
+    result = np.atleast_1d(array(name, value, within))
+    if result.ndim != 1 or not result.size:
+        raise ValueError(f"{name} must be a non-empty list of numbers, not {reprlib.repr(value)}")
+    if length is not None and len(result) != length:
+        raise ValueError(f"{name} must have length {length}, not {len(result)}")
+    return result
+
+
+def square(name: str, value: Any, size: int, within: Range = "real") -> Array:
+    """A `size` by `size` matrix."""
+    result = np.atleast_2d(array(name, value, within))
+    if result.shape != (size, size):
+        raise ValueError(f"{name} must have shape {(size, size)}, not {result.shape}")
+    return result
+
+
+def probabilities(name: str, value: Any, length: int | None = None) -> Array:
+    """Weights that sum to one, up to rounding."""
+    result = vector(name, value, "non-negative", length)
+    total = result.sum()
+    if abs(total - 1) > 1e-9:
+        raise ValueError(f"{name} must sum to 1, not {total:.12g}: {reprlib.repr(result.tolist())}")
+    return array(name, result / total)
+
+
+def phases(name: str, count: int) -> None:
+    """Refuse a representation whose matrices would take minutes."""
+    if count > MAX_PHASES:
+        raise ValueError(
+            f"{name} gives {count} phases or states, over the limit of {MAX_PHASES:,}; "
+            "use fewer, or a scipy.stats law for the claim size"
+        )
+
+
+def brief(values: Array) -> str:
+    """A short text for an array in a repr."""
+    if values.size > 9:
+        return f"<{' x '.join(map(str, values.shape))} numbers>"
+    if values.ndim == 0:
+        return f"{values:.6g}"
+    return f"[{', '.join(brief(np.asarray(row)) for row in values)}]"

@@ -1,0 +1,27 @@
+"""Claim-size laws."""
+
+from ruinbook.laws.from_scipy import as_rational_if_possible, as_size
+from ruinbook.laws.observed import capped, empirical
+from ruinbook.laws.matrix_exponential import (
+    Rational,
+    erlang,
+    exponential,
+    hyperexponential,
+    phase_type,
+    rational,
+)
+from ruinbook.laws.size import Size
+
+__all__ = [
+    "Rational",
+    "Size",
+    "as_rational_if_possible",
+    "as_size",
+    "capped",
+    "empirical",
+    "erlang",
+    "exponential",
+    "hyperexponential",
+    "phase_type",
+    "rational",
+]

@@ -1,0 +1,252 @@
+"""Claim sizes whose Laplace transform is a ratio of polynomials."""
+
+from collections.abc import Callable
+from functools import cached_property, partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import linalg
+from scipy.sparse import csgraph
+
+from ruinbook import checks
+from ruinbook.checks import Array, brief
+from ruinbook.laws.piecewise import NEGLIGIBLE, Piecewise, fit, graded
+from ruinbook.laws.size import Shape, Size
+from ruinbook.linear import propagate
+
+
+class Rational(Size):
+    """A law with P(Y > x) = initial @ expm(generator x) @ 1.
+
+    It is phase-type when the two are the start and the rates of a Markov chain.
+    """
+
+    smooth = True
+
+    def __init__(
+        self,
+        initial: Array,
+        generator: Array,
+        label: str,
+        mean: float | None = None,
+        draw: Callable[[np.random.Generator, Shape], Array] | None = None,
+    ) -> None:
+        self.initial, self.generator = initial, generator
+        self.exits = -generator.sum(axis=1)
+        self.mean = mean or float(np.linalg.solve(-generator.T, initial).sum())
+        self._label, self._draw = label, draw
+
+    def __repr__(self) -> str:
+        return self._label
+
+    @cached_property
+    def is_phase_type(self) -> bool:
+        """Whether the representation is that of a Markov chain."""
+        moves = self.generator - np.diag(np.diag(self.generator))
+        rounding = 1e-12 * np.diag(self.generator)
+        return bool(self.initial.min() >= 0 and moves.min() >= 0 and (self.exits >= rounding).all())
+
+    @cached_property
+    def decay(self) -> float:
+        """Minus the transform's rightmost pole."""
+        return float(-np.linalg.eigvals(self.generator).real.max())
+
+    def tilted_mean(self, r: float) -> float:
+        """(E[exp(rY)] - 1) / r, for r under `decay`."""
+        shifted = -self.generator - r * np.eye(len(self.initial))
+        return float(np.linalg.solve(shifted.T, self.initial).sum())
+
+    def _phases_at(self, x: Array) -> Array:
+        rows, log_scale = propagate(self.initial[None, None], self.generator[None], self.exits, x)
+        return rows[0] * np.exp(log_scale)[:, None]
+
+    def _mesh(self) -> Array:
+        fastest = np.abs(self.generator).max()
+        edges = graded(1 / fastest, 12 + int(np.log2(fastest / self.decay)), depth=8)
+        alive = np.abs(self._phases_at(edges)).sum(axis=1) > NEGLIGIBLE
+        return edges[: np.flatnonzero(alive)[-1] + 2]
+
+    def _tail(self) -> Piecewise:
+        return fit(lambda x: self._phases_at(x).sum(axis=1), self._mesh())
+
+    def sample(self, rng: np.random.Generator, shape: Shape) -> Array:
+        """Independent claims, as a new float array."""
+        if self._draw:
+            return self._draw(rng, shape)
+        count = int(np.prod(shape))
+        draw = self._walk_phases if self.is_phase_type else self._invert_tail
+        return draw(rng, count).reshape(shape)
+
+    def _walk_phases(self, rng: np.random.Generator, count: int) -> Array:
+        n = len(self.initial)
+        rates = -np.diag(self.generator)
+        moves = np.column_stack([self.generator + np.diag(rates), np.maximum(self.exits, 0)])
+        # Row i's cumulative probabilities lie in [i, i + 1], so one search serves every row.
+        cumulative = np.cumsum(moves, axis=1)
+        ladder = (cumulative / cumulative[:, -1:] + np.arange(n)[:, None]).ravel()
+        total, alive, phase = (
+            np.zeros(count),
+            np.arange(count),
+            rng.choice(n, count, p=self.initial),
+        )
+        while alive.size:
+            total[alive] += rng.standard_exponential(alive.size) / rates[phase]
+            found = np.searchsorted(ladder, phase + rng.random(alive.size), "right")
+            phase = found - phase * (n + 1)
+            alive, phase = alive[phase < n], phase[phase < n]
+        return total
+
+    def _invert_tail(self, rng: np.random.Generator, count: int) -> Array:
+        level = 1 - rng.random(count)
+        grid, heights, density = self._inversion_table
+        cell = np.clip(np.searchsorted(-heights, -level), 1, len(grid) - 1)
+        x = np.interp(-level, -heights, grid)
+        for _ in range(3):
+            step = (self.tail(x) - level) / np.maximum(density(x), NEGLIGIBLE)
+            x = np.clip(x + step, grid[cell - 1], grid[cell])
+        return x
+
+    @cached_property
+    def _inversion_table(self) -> tuple[Array, Array, Piecewise]:
+        edges = self.tail.edges[: np.count_nonzero(self.tail(self.tail.edges) > 1e-17) + 1]
+        grid = np.append(np.linspace(edges[:-1], edges[1:], 512, endpoint=False).T, edges[-1])
+        return grid, np.minimum.accumulate(self.tail(grid)), self.tail.slope()
+
+
+def exponential(mean: float) -> Rational:
+    """Exponential claims: P(Y > x) = exp(-x / mean).
+
+    >>> exponential(mean=2)
+    exponential(mean=2)
+    """
+    mean = checks.number("mean", mean, "positive")
+    label = f"exponential(mean={mean:g})"
+    return Rational(np.ones(1), np.array([[-1 / mean]]), label, mean, partial(_gamma, 1, mean))
+
+
+def erlang(shape: int, mean: float) -> Rational:
+    """The sum of `shape` exponential amounts, each of mean `mean / shape`.
+
+    The Laplace transform is (1 + s mean / shape)**-shape.
+
+    >>> erlang(shape=3, mean=1.5).mean
+    1.5
+    """
+    shape = checks.integer("shape", shape, 1)
+    mean = checks.number("mean", mean, "positive")
+    checks.phases("shape", shape)
+    generator = shape / mean * (np.eye(shape, k=1) - np.eye(shape))
+    label = f"erlang(shape={shape}, mean={mean:g})"
+    return Rational(np.eye(1, shape)[0], generator, label, mean, partial(_gamma, shape, mean))
+
+
+def hyperexponential(weights: ArrayLike, means: ArrayLike) -> Rational:
+    """A mixture of exponentials: P(Y > x) = sum of weights[i] exp(-x / means[i]).
+
+    >>> hyperexponential(weights=[0.75, 0.25], means=[1, 5]).mean
+    2.0
+    """
+    shares = checks.probabilities("weights", weights)
+    scales = checks.vector("means", means, "positive", len(shares))
+    checks.phases("weights", len(shares))
+    label = f"hyperexponential(weights={brief(shares)}, means={brief(scales)})"
+    shares, scales = shares[shares > 0], scales[shares > 0]
+    draw = partial(_mixture, shares, scales)
+    return Rational(shares, np.diag(-1 / scales), label, float(shares @ scales), draw)
+
+
+def phase_type(initial: ArrayLike, generator: ArrayLike) -> Rational:
+    """The lifetime of a Markov chain: P(Y > x) = initial @ expm(generator x) @ 1.
+
+    `initial` is the law of the first phase. `generator` holds the rates between phases; what a
+    row lacks of summing to zero is the rate at which the claim ends from that phase.
+
+    >>> round(phase_type(initial=[1, 0], generator=[[-1, 1], [0, -10]]).mean, 12)
+    1.1
+    """
+    start = checks.probabilities("initial", initial)
+    checks.phases("initial", len(start))
+    rates = checks.square("generator", generator, len(start))
+    label = f"phase_type(initial={brief(start)}, generator={brief(rates)})"
+    moves, exits = rates - np.diag(np.diag(rates)), -rates.sum(axis=1)
+    rounding = 1e-12 * np.abs(np.diag(rates))
+    if moves.min() < 0 or (exits < -rounding).any():
+        raise ValueError(
+            "generator must be non-negative off its diagonal, with rows that sum to zero or less, "
+            f"not {brief(rates)}"
+        )
+    used = reachable(moves, start > 0)
+    if not reachable(moves.T, exits > rounding)[used].all():
+        raise ValueError(f"generator has phases from which a claim never ends: {brief(rates)}")
+    return Rational(start[used], rates[np.ix_(used, used)], label)
+
+
+def rational(numerator: ArrayLike, denominator: ArrayLike) -> Rational:
+    """The law with E[exp(-sY)] = numerator(s) / denominator(s), highest powers first.
+
+    It need not be phase-type. This one has the density 17/16 exp(-x) (1 - cos 4x):
+
+    >>> round(rational(numerator=[17], denominator=[1, 3, 19, 17]).mean, 9)
+    1.117647059
+    """
+    top = np.trim_zeros(checks.vector("numerator", numerator), "f")
+    bottom = np.trim_zeros(checks.vector("denominator", denominator), "f")
+    given = f"numerator={brief(top)}, denominator={brief(bottom)}"
+    checks.phases("denominator", len(bottom) - 1)
+    if not 0 < len(top) < len(bottom):
+        raise ValueError(f"numerator must have a lower degree than denominator: {given}")
+    if not bottom[-1] or abs(top[-1] / bottom[-1] - 1) > 1e-9:
+        raise ValueError(f"numerator / denominator must be 1 at s = 0: {given}")
+    unit = abs(bottom[-1] / bottom[0]) ** (1 / (len(bottom) - 1))
+    top, bottom = (p / p[-1] * unit ** np.arange(len(p))[::-1] for p in (top, bottom))
+    top, bottom = _lowest_terms(top, bottom)
+    if np.roots(bottom).real.max() >= 0:
+        raise ValueError(f"denominator must have all its roots in the left half plane: {given}")
+    initial, generator = _realise(top, bottom)
+    law = Rational(initial, unit * generator, f"rational({given})")
+    mesh = law._mesh()
+    phases = law._phases_at(np.linspace(mesh[:-1], mesh[1:], 64).ravel())
+    if (phases @ law.exits < -1e-7 * (np.abs(phases) @ np.abs(law.exits)) - NEGLIGIBLE).any():
+        raise ValueError(f"the density is negative in places, so this is not a law: {given}")
+    return law
+
+
+def _lowest_terms(top: Array, bottom: Array) -> tuple[Array, Array]:
+    """Cancel common roots, which would otherwise pose as slow phases."""
+    for root in np.roots(top):
+        factor = np.poly([root, root.conjugate()] if root.imag else [root.real]).real
+        if abs(np.polyval(bottom, root)) < 1e-14 * np.polyval(np.abs(bottom), abs(root)):
+            (upper, _), (lower, _) = np.polydiv(top, factor), np.polydiv(bottom, factor)
+            if np.allclose(np.polymul(upper, bottom), np.polymul(lower, top), 1e-12, 0):
+                return _lowest_terms(upper / upper[-1], lower / lower[-1])
+    return top, bottom
+
+
+def _realise(top: Array, bottom: Array) -> tuple[Array, Array]:
+    """An initial vector and a generator for the law with transform top / bottom."""
+    n = len(bottom) - 1
+    generator, change = linalg.matrix_balance(linalg.companion(bottom), permute=False)
+    # The survival function's transform is (1 - top / bottom) / s.
+    row = np.polysub(bottom, top)[:-1] / bottom[0] * np.diag(change) / change[0, 0]
+    # A reflection turns the companion form's first unit vector into a multiple of all ones.
+    normal = np.eye(1, n)[0] + 1 / np.sqrt(n)
+    mirror = 2 * np.outer(normal, normal) / (normal @ normal) - np.eye(n)
+    return row @ mirror / np.sqrt(n), mirror @ generator @ mirror
+
+
+def reachable(rates: Array, sources: Array) -> Array:
+    """Which states can be reached from the `sources`, these included."""
+    if sources.all() or not sources.any():
+        return sources
+    steps = csgraph.dijkstra(rates > 0, indices=np.flatnonzero(sources), min_only=True)
+    return np.isfinite(steps)
+
+
+def _gamma(phases: int, mean: float, rng: np.random.Generator, shape: Shape) -> Array:
+    draws = rng.standard_exponential(shape) if phases == 1 else rng.standard_gamma(phases, shape)
+    draws *= mean / phases
+    return draws
+
+
+def _mixture(weights: Array, means: Array, rng: np.random.Generator, shape: Shape) -> Array:
+    return rng.choice(means, shape, p=weights) * rng.standard_exponential(shape)

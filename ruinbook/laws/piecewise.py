@@ -1,0 +1,220 @@
+"""Functions on [0, inf) as piecewise polynomials: the form in which solvers see any law."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from ruinbook.checks import Array
+
+ORDER = 16
+NEGLIGIBLE = 1e-280
+_MAX_PANELS = 40_000
+
+
+@cache
+def gauss(order: int) -> tuple[Array, Array]:
+    """Gauss-Legendre nodes and weights on [-1, 1]."""
+    return legendre.leggauss(order)
+
+
+_NODES, _WEIGHTS = gauss(ORDER)
+_TO_COEFFICIENTS = np.linalg.inv(legendre.legvander(_NODES, ORDER - 1)).T
+# Gauss nodes leave a margin in which a kink could hide, so a fit also looks just inside each end.
+_PROBES = np.concatenate([_NODES, [-1 + 1e-9, 1 - 1e-9]])
+_AT_ENDS = legendre.legvander(_PROBES[ORDER:], ORDER - 1).T
+
+
+@dataclass(frozen=True, eq=False)
+class Piecewise:
+    """A function with one row of Legendre `coefficients` between each pair of `edges`.
+
+    Past the last edge it falls like x**-index; an infinite index means that it is zero there.
+    `error` is the relative error of the fit, where that fell short of round-off.
+    """
+
+    edges: Array
+    coefficients: Array
+    index: float = np.inf
+    error: float = 0.0
+    lattices: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
+
+    @classmethod
+    def zero(cls) -> "Piecewise":
+        """The function that is zero everywhere."""
+        return cls(np.array([0.0, 1.0]), np.zeros((1, 1)))
+
+    @classmethod
+    def steps(cls, points: Array, masses: Array) -> "Piecewise":
+        """The mass strictly above x, of atoms at sorted distinct points."""
+        above = np.cumsum(masses[::-1])[::-1][points > 0]
+        if not above.size:
+            return cls.zero()
+        return cls(np.append(0.0, points[points > 0]), above[:, None])
+
+    @property
+    def end(self) -> float:
+        """The last edge."""
+        return float(self.edges[-1])
+
+    @property
+    def scale(self) -> float:
+        """A typical x: where x f(x) peaks or, if it never stops growing, where f has halved."""
+        heights = self.coefficients[:, 0]
+        if self.index <= 1:
+            return float(self.edges[1 + np.argmax(heights < heights[0] / 2)])
+        return float(self.edges[1 + np.argmax(self.edges[1:] * heights)])
+
+    def __call__(self, x: Any) -> Array:
+        """Values at x, continuous from the right."""
+        x = np.asarray(x, dtype=float)
+        inside = np.clip(x, self.edges[0], self.end).reshape(-1, 1)
+        values = self._evaluate(self._panel_of(inside[:, 0]), inside).reshape(x.shape)
+        if np.isinf(self.index):
+            return np.where(x < self.end, values, 0.0)
+        return values * (self.end / np.maximum(x, self.end)) ** self.index
+
+    def _panel_of(self, x: Array) -> Array:
+        return np.clip(np.searchsorted(self.edges, x, "right") - 1, 0, len(self.edges) - 2)
+
+    def _evaluate(self, panels: Array, x: Array) -> Array:
+        left, right = self.edges[panels, None], self.edges[panels + 1, None]
+        local = np.clip(((x - left) - (right - x)) / (right - left), -1, 1)
+        return legendre.legval(local, self.coefficients[panels].T[:, :, None], tensor=False)
+
+    def sample(self, edges: Array, order: int | None = None) -> tuple[Array, Array, Array]:
+        """Gauss nodes, weights and values, a row for each panel of a mesh that refines ours."""
+        nodes, weights = gauss(order or min(ORDER, 9 + self.coefficients.shape[1] // 2))
+        half = np.diff(edges)[:, None] / 2
+        x = edges[:-1, None] + half * (1 + nodes)
+        panels = self._panel_of(edges[:-1])
+        degree = self.coefficients.shape[1] - 1
+        values = self.coefficients[panels] @ _vandermonde(len(nodes), degree)
+        cut = (edges[:-1] != self.edges[panels]) | (edges[1:] != self.edges[panels + 1])
+        if degree and cut.any():
+            values[cut] = self._evaluate(panels[cut], x[cut])
+        return x, half * weights, values
+
+    def mesh(self, cuts: Any, stop: float = np.inf) -> Array:
+        """Our edges and the `cuts`, as far as `stop`."""
+        edges = np.union1d(self.edges, np.append(cuts, stop))
+        return edges[(edges >= self.edges[0]) & (edges <= min(stop, self.end))]
+
+    def quadrature(self, cuts: Any = (), stop: float = np.inf) -> tuple[Array, Array]:
+        """Nodes x and masses w such that w @ g(x) integrates g times this function."""
+        x, weights, values = self.sample(self.mesh(cuts, stop))
+        return x.ravel(), (weights * values).ravel()
+
+    def remainder(self, power: int = 0) -> float:
+        """The integral of x**power f(x) past the last edge."""
+        last = float(self.coefficients[-1].sum())
+        if self.index <= power + 1:
+            return np.inf
+        if np.isinf(self.index) or last < NEGLIGIBLE:
+            return 0.0
+        return float(np.exp(np.log(last) + (power + 1) * np.log(self.end))) / (
+            self.index - power - 1
+        )
+
+    def integral(self) -> float:
+        """The integral over the half line."""
+        return float(np.diff(self.edges) @ self.coefficients[:, 0]) + self.remainder()
+
+    def integrated(self) -> "Piecewise":
+        """The integral from x to infinity, summed from the right to keep the tail's digits."""
+        widths = np.diff(self.edges)
+        coefficients = -legendre.legint(self.coefficients, lbnd=1, axis=1) * widths[:, None] / 2
+        areas = np.append((widths * self.coefficients[:, 0])[1:], self.remainder())
+        coefficients[:, 0] += np.cumsum(areas[::-1])[::-1]
+        return replace(self, coefficients=coefficients, index=self.index - 1)
+
+    def times(self, factor: float) -> "Piecewise":
+        """A multiple of this function."""
+        return replace(self, coefficients=factor * self.coefficients)
+
+    def times_x(self) -> "Piecewise":
+        """The function x f(x)."""
+        x, _, values = self.sample(self.edges, ORDER)
+        return replace(self, coefficients=x * values @ _TO_COEFFICIENTS, index=self.index - 1)
+
+    def window(self, start: float, stop: float = np.inf) -> "Piecewise":
+        """The function f(start + x), cut off where start + x reaches `stop`."""
+        edges = self.mesh([start], stop)
+        edges = edges[edges >= start]
+        if len(edges) < 2:
+            return Piecewise.zero()
+        coefficients = self.coefficients[self._panel_of(edges[:-1])]
+        if (kept := min(coefficients.shape[1], ORDER)) > 1:
+            for row, ends in ((0, edges[:2]), (-1, edges[-2:])):
+                coefficients[row] = 0
+                coefficients[row, :kept] = (self.sample(ends, ORDER)[2] @ _TO_COEFFICIENTS)[
+                    0, :kept
+                ]
+        index = self.index if stop > self.end else np.inf
+        return Piecewise(edges - start, coefficients, index, self.error)
+
+    def jumps(self) -> tuple[Array, Array]:
+        """Where the function falls at a stroke, and by how much: the atoms of a tail."""
+        signs = (-1.0) ** np.arange(self.coefficients.shape[1])
+        before = self.coefficients.sum(axis=1)
+        falls = before - np.append(self.coefficients[1:] @ signs, self(self.end))
+        real = falls > 1e-11 * np.abs(self.coefficients[:, 0]) + NEGLIGIBLE
+        return self.edges[1:][real], falls[real]
+
+    def slope(self) -> "Piecewise":
+        """Minus the derivative between jumps: the density of a tail."""
+        derivative = legendre.legder(self.coefficients, axis=1) * 2 / np.diff(self.edges)[:, None]
+        return replace(self, coefficients=-derivative, index=self.index + 1)
+
+
+@cache
+def _vandermonde(order: int, degree: int) -> Array:
+    return legendre.legvander(gauss(order)[0], degree).T
+
+
+def graded(scale: float, octaves: int, depth: int = 60) -> Array:
+    """Edges from 0 to scale * 2**octaves that double, and shrink faster below `scale`."""
+    powers = np.concatenate([np.arange(-depth, -8, 4), np.arange(-8, octaves + 1)])
+    return np.append(0.0, scale * 2.0**powers)
+
+
+def fit(
+    function: Callable[[Array], Array], edges: Array, tolerance: float = 1e-13, floor: float = 0.0
+) -> Piecewise:
+    """Split panels until each holds `function` to a relative `tolerance`, or an absolute `floor`.
+
+    Splitting homes in on kinks and jumps, so the caller need not know where they are. A first
+    panel that starts at zero is taken as it is, since a singularity there would never be resolved.
+    """
+    left, right = edges[:-1], edges[1:]
+    previous = np.full(len(left), np.inf)
+    kept: list[tuple[Array, Array, Array]] = []
+    while left.size:
+        width = right - left
+        x = left[:, None] + width[:, None] / 2 * (1 + _PROBES)
+        values = function(x.ravel()).reshape(x.shape)
+        coefficients = values[:, :ORDER] @ _TO_COEFFICIENTS
+        misfit = np.abs(coefficients @ _AT_ENDS - values[:, ORDER:]).max(axis=1) / 4
+        misfit = np.maximum(misfit, np.abs(coefficients[:, -2:]).max(axis=1) / 8)
+        size = np.abs(values).mean(axis=1)
+        # No fit can beat the change that rounding x makes in the function.
+        rounding = 1e-15 * np.ptp(values, axis=1) * (right / width)
+        done = misfit <= tolerance * size + rounding + floor + NEGLIGIBLE / np.maximum(right, 1)
+        done |= (left == 0) | (width <= 1e-14 * right)
+        # A small misfit that splitting did not reduce is noise in the function.
+        noisy = (misfit > previous / 2) & (misfit < 1e4 * tolerance * size)
+        final = done | noisy | (left.size + sum(len(k[0]) for k in kept) > _MAX_PANELS)
+        kept.append((left[final], coefficients[final], np.where(done, 0, misfit * width)[final]))
+        left, right, misfit = left[~final], right[~final], misfit[~final]
+        shares = np.array([0, 0.25, 0.5, 0.75, 1])
+        cuts = left[:, None] * (right / left)[:, None] ** shares
+        cuts[:, -1] = right
+        left, right, previous = cuts[:, :-1].ravel(), cuts[:, 1:].ravel(), np.repeat(misfit, 4)
+    starts, coefficients, missed = (np.concatenate(column) for column in zip(*kept, strict=True))
+    order = np.argsort(starts)
+    edges = np.append(starts[order], edges[-1])
+    area = np.diff(edges) @ np.abs(coefficients[order, 0])
+    return Piecewise(edges, coefficients[order], error=float(missed.sum() / area) if area else 0.0)

@@ -1,0 +1,1 @@
+"""The public questions: each checks its input, picks a solver and shapes the result."""

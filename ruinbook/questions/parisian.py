@@ -1,0 +1,63 @@
+"""What if the insurer is given time to recover?"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ruinbook import checks
+from ruinbook.models import LevyModel, Model
+from ruinbook.questions.common import (
+    capitals,
+    check_model,
+    flatten,
+    groups,
+    judge,
+    solver_for,
+    unsupported,
+)
+from ruinbook.questions.severity import ruin_transform
+from ruinbook.results import Values, unwrap
+from ruinbook.solvers import parisian
+from ruinbook.solvers.exponent import Exponent
+
+
+def parisian_probability(m: Model, u: ArrayLike, delay: ArrayLike) -> Values:
+    """P(T_d < inf), where T_d is the first time that a stay below zero has lasted `delay`.
+
+    A delay of zero is ordinary ruin. A negative capital starts the clock at once.
+
+    >>> import ruinbook as rb
+    >>> model = rb.LevyModel(premium=1, claims=rb.InverseGaussianProcess(lam=1, mu=1.2))
+    >>> rb.parisian_probability(model, 0, delay=[0, 1]).round(6)
+    array([0.833333, 0.558523])
+    """
+    return parisian_transform(m, u, delay, 0)
+
+
+def parisian_transform(m: Model, u: ArrayLike, delay: ArrayLike, discount: ArrayLike) -> Values:
+    """E[exp(-discount T_d); T_d < inf], with T_d the Parisian ruin time. All arguments broadcast.
+
+    >>> import ruinbook as rb
+    >>> model = rb.LevyModel(premium=1, claims=rb.InverseGaussianProcess(lam=1, mu=1.2))
+    >>> round(rb.parisian_transform(model, 0, delay=1, discount=0.3), 6)
+    0.206368
+    """
+    check_model(m)
+    if not isinstance(m, LevyModel):
+        raise unsupported("Parisian ruin", m, "use a LevyModel, or simulate with a delay")
+    shape, (x, d, rate) = flatten(
+        u=capitals(u),
+        delay=checks.array("delay", delay, "non-negative"),
+        discount=checks.array("discount", discount, "non-negative"),
+    )
+    solver, exponent = solver_for(m, "Parisian ruin"), Exponent(m)
+    result = np.ones(len(x))
+    open_ = (rate > 0) | (not solver.chain.certain_ruin)
+    # With no delay, or no way back up, the first ruin decides.
+    if (first := open_ & ((d == 0) | (not exponent.rises))).any():
+        ordinary = ruin_transform(m, x[first], rate[first]).total
+        result[first] = np.exp(-rate[first] * d[first]) * ordinary
+    for (q,), same in groups(rate):
+        if (where := same & open_ & ~first).any():
+            estimate = parisian.transform(solver, exponent, x[where], d[where], q)
+            result[where] = judge(estimate, solver.promise)
+    return unwrap(np.clip(result, 0, 1).reshape(shape))

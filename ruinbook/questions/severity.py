@@ -1,0 +1,234 @@
+"""What does ruin look like when it comes? Its time, deficit, paid claims and their number."""
+
+import reprlib
+from collections.abc import Callable
+from typing import Any, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from ruinbook import checks
+from ruinbook.checks import Array
+from ruinbook.models import LevyModel, Model
+from ruinbook.questions.common import (
+    as_split,
+    capitals,
+    expected_weights,
+    flatten,
+    groups,
+    judge,
+    over_capitals,
+    require_countable,
+    ruined_at_once,
+    solver_for,
+    unsupported,
+)
+from ruinbook.questions.probability import ruin_probability
+from ruinbook.results import Moments, Split, Values, unwrap
+from ruinbook.solvers.base import Quantity, Solver, Weights
+from ruinbook.solvers.general import GeneralSolver, Penalty
+from ruinbook.solvers.inversion import Estimate
+from ruinbook.solvers.penalties import penalty_rate
+
+_MAX_ORDER = 30
+
+
+def ruin_transform(
+    m: Model,
+    u: ArrayLike,
+    discount: ArrayLike = 0,
+    deficit: ArrayLike = 0,
+    paid: ArrayLike = 0,
+    count: ArrayLike = 1,
+) -> Split:
+    """E[count**N exp(-discount T - deficit |U(T)| - paid S); T < inf], by cause.
+
+    N and S are the number and the sum of the claims up to T, the whole ruining claim included.
+    The three rates are non-negative, `count` is between 0 and 1, and all arguments broadcast.
+
+    >>> import ruinbook as rb
+    >>> model = rb.LevyModel(premium=1, claims=rb.InverseGaussianProcess(lam=1, mu=1.2))
+    >>> round(rb.ruin_transform(model, 1, discount=0.3, deficit=0.5).total, 6)
+    0.141681
+    """
+    solver = solver_for(m, "ruin_transform")
+    shape, (x, *columns) = flatten(
+        u=capitals(u),
+        discount=checks.array("discount", discount, "non-negative"),
+        count=checks.array("count", count, "between 0 and 1"),
+        deficit=checks.array("deficit", deficit, "non-negative"),
+        paid=checks.array("paid", paid, "non-negative"),
+    )
+    if (columns[1] != 1).any():
+        require_countable(m)
+
+    def solve(where: Array) -> Array:
+        return _grouped(solver, x[where], [column[where] for column in columns], Weights)
+
+    by_cause = over_capitals(m, solver, x, lambda now: np.exp(columns[2][now] * x[now]), solve)
+    return as_split(by_cause, shape)
+
+
+def deficit_tail(m: Model, u: ArrayLike, y: ArrayLike) -> Values:
+    """P(T < inf, |U(T)| > y): ruin that leaves a deficit of more than y. `u` and `y` broadcast.
+
+    >>> import ruinbook as rb
+    >>> model = rb.LevyModel(1.5, rb.CompoundPoisson(1, rb.exponential(1)), sigma=1)
+    >>> round(rb.deficit_tail(model, 2, y=3), 6)
+    0.016803
+    """
+    solver = solver_for(m, "deficit_tail")
+    shape, (x, level) = flatten(u=capitals(u), y=checks.array("y", y, "non-negative"))
+
+    def solve(where: Array) -> Array:
+        return _grouped(solver, x[where], [level[where]], lambda y: Weights(beyond=y))
+
+    return as_split(
+        over_capitals(m, solver, x, lambda now: -x[now] > level[now], solve), shape
+    ).total
+
+
+def gerber_shiu(
+    m: Model, u: ArrayLike, penalty: Callable[[Array, Array], ArrayLike], discount: ArrayLike = 0
+) -> Values:
+    """E[exp(-discount T) penalty(U(T-), |U(T)|); T < inf], the expected discounted penalty.
+
+    `penalty(before, deficit)` is called with arrays, and may have jumps. Creeping counts as
+    penalty(0, 0), and a negative capital as penalty(0, -u).
+
+    >>> import ruinbook as rb
+    >>> model = rb.LevyModel(1.5, rb.CompoundPoisson(1, rb.exponential(1)), sigma=1)
+    >>> round(rb.gerber_shiu(model, 2, lambda before, deficit: 1 + deficit**2, discount=0.1), 6)
+    0.824243
+    """
+    solver = solver_for(m, "gerber_shiu")
+    if not isinstance(m, LevyModel):
+        raise unsupported(
+            "gerber_shiu",
+            m,
+            "for the deficit use ruin_transform, deficit_tail or ruin_moments; "
+            "for the surplus before ruin, simulate",
+        )
+    checked = _checked_penalty(penalty)
+    shape, (x, rate) = flatten(
+        u=capitals(u), discount=checks.array("discount", discount, "non-negative")
+    )
+    general = GeneralSolver(m)
+
+    def solve(where: Array) -> Array:
+        return _expected_penalty(general, x[where], rate[where], checked)
+
+    by_cause = over_capitals(m, solver, x, lambda now: checked(0 * x[now], np.abs(x[now])), solve)
+    return unwrap(by_cause.sum(axis=0).reshape(shape))
+
+
+def ruin_moments(
+    m: Model, u: ArrayLike, of: Quantity = "time", order: int = 2, given_ruin: bool = True
+) -> Moments:
+    """E[X**k | T < inf] for k from 0 to `order`, with X the "time", "paid", "deficit" or "count".
+
+    With `given_ruin=False`, X is taken as zero where ruin never comes: the moments are
+    E[X**k; T < inf] from order 1 on, and 1 at order 0. A moment that does not exist is `inf`, as
+    is the mean time at zero loading. They are exact derivatives of `ruin_transform`.
+
+    >>> import ruinbook as rb
+    >>> model = rb.LevyModel(2, rb.CompoundPoisson(1, rb.exponential(1 / 0.55)), sigma=1)
+    >>> round(rb.ruin_moments(model, 100, of="time").mean, 3)
+    519.597
+    """
+    solver = solver_for(m, "ruin_moments")
+    if of not in get_args(Quantity):
+        raise ValueError(
+            f"of must be one of {', '.join(map(repr, get_args(Quantity)))}, not {of!r}"
+        )
+    if (order := checks.integer("order", order)) > _MAX_ORDER:
+        raise ValueError(f"order must be at most {_MAX_ORDER}, not {order}")
+    if of == "count":
+        require_countable(m)
+    shape, (x,) = flatten(u=capitals(u))
+    probability = np.asarray(ruin_probability(m, x))
+
+    powers = np.arange(max(order, 2) + 1)[:, None]
+    raw = (np.maximum(-x, 0) * (of == "deficit")) ** powers
+    if (later := ~ruined_at_once(solver, x)).any():
+        if len(solver.chain.drift):
+            raw[:, later] = _moments_given_ruin(solver, x[later], of, len(powers) - 1)
+        elif given_ruin:
+            raise ValueError("ruin is impossible in this model, so set given_ruin=False")
+    if not given_ruin:
+        raw[1:] = np.multiply(raw[1:], probability, out=raw[1:], where=raw[1:] < np.inf)
+    variance = np.subtract(raw[2], raw[1] ** 2, out=raw[2].copy(), where=raw[2] < np.inf)
+    summary = (unwrap(a.reshape(shape)) for a in (raw[1], np.maximum(variance, 0), probability))
+    return Moments(raw[: order + 1].reshape(order + 1, *shape), *summary)
+
+
+def _grouped(
+    solver: Solver, u: Array, columns: list[Array], weights: Callable[..., Weights]
+) -> Array:
+    """One call of the solver for each distinct row of weights."""
+    parts = [
+        (same, expected_weights(solver, u[same], weights(*row))) for row, same in groups(*columns)
+    ]
+    result = np.empty((len(parts[0][1]), len(u)))
+    for same, values in parts:
+        result[:, same] = values
+    return result
+
+
+def _moments_given_ruin(solver: Solver, u: Array, of: Quantity, order: int) -> Array:
+    finite = int(min(order, solver.finite_order(of)))
+    raw = np.full((order + 1, len(u)), np.inf)
+    raw[0] = 1
+    if finite:
+        value, error = solver.moments(u, of, finite)
+        factors = special.factorial(np.arange(finite + 1))[:, None] / value[0]
+        estimate = Estimate(value * factors, error * np.abs(factors))
+        raw[: finite + 1] = np.maximum(judge(estimate, max(solver.promise, 1e-7)), 0)
+    return raw
+
+
+def _checked_penalty(penalty: Any) -> Callable[[Array, Array], Array]:
+    if not callable(penalty):
+        raise TypeError(
+            f"penalty must be a function of (before, deficit), not {reprlib.repr(penalty)}"
+        )
+
+    def checked(before: Array, deficit: Array) -> Array:
+        with np.errstate(all="ignore"):
+            try:
+                values = np.asarray(penalty(before, deficit), dtype=float)
+                values = np.broadcast_to(values, before.shape)
+            except (TypeError, ValueError) as error:
+                raise type(error)(
+                    "penalty must take two arrays, before and deficit, and return a number for "
+                    f"each entry (use np.where in place of if): {error}"
+                ) from error
+        if (bad := np.flatnonzero(np.isnan(values))).size:
+            raise ValueError(
+                f"penalty is nan at before={before[bad[0]]:g}, deficit={deficit[bad[0]]:g}"
+            )
+        return values
+
+    return checked
+
+
+def _expected_penalty(
+    solver: GeneralSolver, u: Array, discount: Array, penalty: Callable[[Array, Array], Array]
+) -> Array:
+    exponent, zero = solver.exponent, np.zeros(1)
+    creeps = solver.chain.falls_at_once.any()
+    with np.errstate(over="ignore", invalid="ignore"):
+        found = [penalty_rate(tail, penalty, 2 * u.max()) for tail in exponent.tails]
+    rates = [rate for rate in found if rate is not None]
+    source = Penalty(float(penalty(zero, zero)[0]) if creeps else 0.0, rates)
+    result = np.zeros((1 + len(found), len(u)))
+    for (q,), same in groups(discount):
+        if len(rates) < len(found) or (not exponent.root(q) and any(f.index <= 1 for f in rates)):
+            far = np.full(1, 1e6 * exponent.scale)
+            result[0, same] = np.copysign(np.inf, penalty(far, far)[0])
+            continue
+        value, error = solver.transform(u[same], Weights(q), source)
+        total = Estimate(value.sum(axis=0), error.sum(axis=0))
+        result[0, same] = judge(total, solver.promise, np.abs(value).sum(axis=0))
+    return result

@@ -1,0 +1,68 @@
+"""What the questions return, when it is more than a number."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ruinbook.checks import Array, brief
+
+# A float for a scalar question and an array otherwise, which a type checker cannot tell apart.
+Values = Any
+
+
+def unwrap(values: Array) -> Values:
+    """A float in place of an array with no axes."""
+    return float(values) if np.ndim(values) == 0 else values
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Split:
+    """A quantity at ruin, by cause: total = continuous + jump, and jump = sum of by_class.
+
+    >>> import ruinbook as rb
+    >>> model = rb.LevyModel(1.5, rb.CompoundPoisson(1, rb.exponential(1)), sigma=1)
+    >>> rb.ruin_by_cause(model, 2)
+    Split(total=0.461, continuous=0.123, jump=0.337)
+    """
+
+    total: Values
+    """The quantity over all causes."""
+    continuous: Values
+    """The part from creeping through zero, with no claim and no deficit."""
+    jump: Values
+    """The part from a claim that carries the surplus below zero."""
+    by_class: Array
+    """The jump part for each class of claims, along the first axis."""
+
+    def __repr__(self) -> str:
+        names = ["total", "continuous", "jump"] + ["by_class"] * (len(self.by_class) > 1)
+        return _describe(self, names)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Moments:
+    """The moments of a quantity X at ruin.
+
+    >>> import ruinbook as rb
+    >>> model = rb.LevyModel(2, rb.CompoundPoisson(1, rb.exponential(1)))
+    >>> rb.ruin_moments(model, 0, of="deficit")
+    Moments(mean=1, variance=1, probability=0.5)
+    """
+
+    raw: Array
+    """E[X**k] for k from 0 to the order asked for, along the first axis."""
+    mean: Values
+    """E[X]."""
+    variance: Values
+    """E[X**2] - E[X]**2."""
+    probability: Values
+    """The probability of ruin."""
+
+    def __repr__(self) -> str:
+        return _describe(self, ["mean", "variance", "probability"])
+
+
+def _describe(result: object, names: list[str]) -> str:
+    parts = (f"{name}={brief(np.asarray(getattr(result, name)))}" for name in names)
+    return f"{type(result).__name__}({', '.join(parts)})"

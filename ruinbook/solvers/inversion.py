@@ -1,0 +1,160 @@
+"""Laplace inversion by a filtered Fourier series, in one variable or two, with its own error.
+
+The trapezoidal rule on a vertical line gives the Fourier series of the damped function, wrapped
+round a period. A smooth filter on the terms makes the series converge exponentially wherever the
+function is smooth, whatever kinks it has elsewhere.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ruinbook.checks import Array
+
+# Over a period of 4x, a damping of exp(-7) up to x leaves exp(-28) = 7e-13 of wrapped-round
+# function, and magnifies round-off by exp(7), to about as much.
+DAMPING = 7.0
+PERIODS = 4.0
+LEVELS = 3
+# Errors under this do not count: laws are cut off, and floats run out, a little further down.
+TINY = 1e-260
+
+
+class Estimate(NamedTuple):
+    """Values, and estimates of their absolute errors."""
+
+    value: Array
+    error: Array
+
+
+@dataclass(frozen=True)
+class Contour:
+    """The points abscissa + 2 pi i (k + 1/2) / period, for k from 0 to terms - 1.
+
+    The half step keeps them off the real axis, where transforms have removable singularities.
+    """
+
+    abscissa: float
+    period: float
+    terms: int = 128
+
+    @classmethod
+    def reaching(cls, x: float, growth: float = 0.0, terms: int = 128) -> "Contour":
+        """A contour for values up to x of a function that goes like exp(growth x)."""
+        return cls(growth + DAMPING / x, PERIODS * x, terms)
+
+    def resolving(self, frequency: float) -> "Contour":
+        """This contour, with enough terms to pass that angular frequency through the filter."""
+        return replace(self, terms=max(self.terms, int(frequency * self.period / 2)))
+
+    @property
+    def nodes(self) -> Array:
+        """The points in the upper half plane."""
+        return self.abscissa + 2j * np.pi / self.period * (np.arange(self.terms) + 0.5)
+
+    def weights(self, x: Array, log_factor: Array | float = 0.0) -> Array:
+        """w[level, k, i] such that the real part of F(nodes) @ w is f(x) exp(log_factor).
+
+        Level 0 uses all the terms, level 1 half of them and level 2 a quarter.
+        """
+        # exp(i k angle) as a product of two small tables saves most of the exponentials.
+        angle, side = 2j * np.pi / self.period * x, int(np.ceil(np.sqrt(self.terms)))
+        low = np.exp(np.outer(np.arange(side) + 0.5, angle))
+        high = np.exp(np.outer(side * np.arange(side), angle) + (self.abscissa * x + log_factor))
+        waves = (high[:, None] * low).reshape(-1, len(x))[: self.terms]
+        return _filters(self.terms)[:, :, None] * (2 / self.period) * waves
+
+
+@cache
+def _filters(terms: int) -> Array:
+    position = np.outer(2.0 ** np.arange(LEVELS), (np.arange(terms) + 0.5) / terms)
+    return special.betainc(14, 14, np.maximum(1 - position, 0))
+
+
+def refine(
+    evaluate: Callable[[Sequence[Contour]], Array],
+    contours: Sequence[Contour],
+    wanted: Callable[[Array], Array],
+    budget: int = 2**17,
+) -> Estimate:
+    """Double the terms of the contours until the errors are within `wanted(values)`.
+
+    `evaluate` returns the inverse with one leading axis of levels for each contour. The product of
+    the contours' terms stays within `budget`. A last pass with a longer period, and so with other
+    nodes, exposes what more terms cannot mend: round-off and the wrapped-round function.
+    """
+    if not contours:
+        value = evaluate(contours)
+        return Estimate(value, np.zeros(value.shape))
+    contours, axes = list(contours), range(len(contours))
+    previous = np.inf
+    while True:
+        table = evaluate(contours)
+        value, error, on_kink = _extrapolate(table, len(contours))
+        allowed = wanted(value) + TINY
+        excess = (error / allowed).max(initial=0.0)
+        best = table[(0,) * len(contours)]
+        gaps = [np.abs(best - table[tuple(int(a == axis) for a in axes)]) for axis in axes]
+        blame = np.array([(gap / allowed).max(initial=0.0) for gap in gaps])
+        grow = blame >= blame.max() / 8
+        size = np.prod([contour.terms for contour in contours])
+        # Small differences that no longer shrink are round-off.
+        noise = 1e-8 * np.abs(np.where(allowed < np.inf, value, 0)).max(initial=0.0)
+        stalled = excess > previous / 1.3 and (error <= np.maximum(allowed, noise)).all()
+        if not excess > 1 or stalled or size * 2 ** grow.sum() > budget:
+            break
+        previous = excess
+        contours = [
+            replace(c, terms=c.terms * (1 + g)) for c, g in zip(contours, grow, strict=True)
+        ]
+    other = evaluate([replace(contour, period=1.07 * contour.period) for contour in contours])
+    second = _extrapolate(other, len(contours), on_kink)[0]
+    return Estimate(value, np.maximum(error, 2 * np.abs(value - second)))
+
+
+def _extrapolate(
+    table: Array, dimensions: int, on_kink: Array | None = None
+) -> tuple[Array, Array, Array]:
+    """The best value in a table of levels, its error, and whether it sits on a kink."""
+    fine, middle, coarse = (table[(level,) * dimensions] for level in range(LEVELS))
+    change = np.abs(fine - middle)
+    # On a kink the error halves with each doubling, and Richardson's rule removes it. Just beside
+    # one the rule seems to converge sooner than it does, which the geometric mean allows for.
+    residual = np.abs(2 * fine - 3 * middle + coarse)
+    kink_error = residual + np.sqrt(residual) * np.sqrt(change)
+    if on_kink is None:
+        on_kink = kink_error < change / 2
+    value = np.where(on_kink, 2 * fine - middle, fine)
+    return value, np.where(on_kink, kink_error, change), on_kink
+
+
+def cover(
+    order: Array,
+    attempt: Callable[[Array], tuple[Array, Array, Estimate]],
+    wanted: Callable[[Array], Array],
+) -> Estimate:
+    """Answer many points, along the last axis, with few contours.
+
+    `attempt(pending)` suits its contours to the last pending point in `order`, the anchor. It
+    returns the points that it tried with them, a mask of those so near the anchor that the
+    contours suit them too, and the estimates. Points that came out badly wait for a later anchor.
+    """
+    pending, result = order, None
+    while pending.size:
+        tried, near, (value, error) = attempt(pending)
+        if result is None:
+            shape = (*value.shape[:-1], len(order))
+            result = Estimate(np.full(shape, np.nan), np.full(shape, np.inf))
+        better = ~(error > result.error[..., tried])
+        value = result.value[..., tried] = np.where(better, value, result.value[..., tried])
+        error = result.error[..., tried] = np.where(better, error, result.error[..., tried])
+        done = (error <= wanted(value) + TINY).reshape(-1, len(tried)).all(axis=0)
+        if not done[tried == pending[-1]].all():
+            done |= near
+        pending = pending[~np.isin(pending, tried[done])]
+    assert result is not None
+    return result

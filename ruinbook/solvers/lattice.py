@@ -1,0 +1,143 @@
+"""Laplace transforms of piecewise polynomials, exact to round-off whatever their kinks.
+
+The function is summarised by its first moments in each cell of a uniform lattice. The cells are
+so short that exp(-sx) equals its Taylor polynomial across one, so nothing is lost by it.
+"""
+
+import numpy as np
+from scipy import fft, special
+
+from ruinbook.checks import Array
+from ruinbook.laws.piecewise import Piecewise
+
+_MOMENTS = 24
+_CELL = 4.0  # the largest |s| times the length of a cell
+_REACH = 42.0  # exp(-_REACH) is negligible
+_BLOCK = 2**20
+
+
+def _cell_moments(f: Piecewise, step: float, stop: float) -> Array:
+    """The integrals of f(x) y**k / k! up to `stop`, with y from -1 to 1 across each cell."""
+    stop = min(stop, f.end)
+    if (step, stop) not in f.lattices:
+        starts = step * np.arange(np.ceil(stop / step))
+        starts = starts[starts < stop]
+        edges = f.mesh(starts, stop)
+        x, weights, values = f.sample(edges)
+        cell = np.searchsorted(starts, edges[:-1], "right") - 1
+        y = ((x - starts[cell, None]) * (2 / step) - 1).ravel()
+        first, masses = np.searchsorted(edges, starts) * x.shape[1], (weights * values).ravel()
+        moments = np.empty((_MOMENTS, len(starts)))
+        for k in range(_MOMENTS):
+            moments[k] = np.add.reduceat(masses, first)
+            masses *= y
+        if len(f.lattices) >= 8:
+            f.lattices.clear()
+        result = moments / special.factorial(np.arange(_MOMENTS))[:, None]
+        f.lattices[step, stop] = result
+        return result
+    return f.lattices[step, stop]
+
+
+def _powers(z: Array, count: int) -> Array:
+    """z**0, z**1, ... along a new first axis."""
+    result = np.ones((count, len(z)), z.dtype)
+    done, factor = 1, z
+    while done < count:
+        np.multiply(result[: min(done, count - done)], factor, out=result[done : 2 * done])
+        done, factor = 2 * done, factor * factor
+    return result
+
+
+def on_line(f: Piecewise, stop: float, abscissa: float, period: float, terms: int) -> Array:
+    """The transform of f, cut off at `stop`, at s = abscissa + 2 pi i (k + 1/2) / period.
+
+    One FFT for each moment serves all k from 0 to terms - 1. The abscissa may be negative.
+    """
+    s = abscissa + 2j * np.pi / period * (np.arange(terms) + 0.5)
+    stop = min(stop, f.end)
+    # A steep damping leaves only the start of the function.
+    if abscissa > 0:
+        stop = min(stop, 700 / abscissa)
+    size = fft.next_fast_len(int(abs(s[-1]) * period / _CELL) + 1)
+    step = period / size
+    moments = _cell_moments(f, step, stop)
+    cells = np.arange(moments.shape[1])
+    damped = moments * np.exp(
+        np.minimum(-s[0].real * step * cells, 700) - 1j * np.pi / size * cells
+    )
+    if len(cells) > size or size > 64 * terms:
+        turns = np.exp(-2j * np.pi / size * (np.outer(cells, np.arange(terms)) % size))
+        sums = damped @ turns
+    else:
+        sums = fft.fft(damped, size)[:, :terms]
+    return np.exp(-s * step / 2) * (sums * _powers(-s * step / 2, _MOMENTS)).sum(axis=0)
+
+
+def at_points(f: Piecewise, s: Array, derivative: bool = False) -> Array:
+    """The transform of f at any points where it converges.
+
+    With `derivative`, a new first axis holds the transform and its derivative.
+    """
+    s = np.asarray(s)
+    if np.iscomplexobj(s):
+        both = _at_complex(f, s.ravel(), derivative)
+    else:
+        both = np.array([power_moments(f, point, 1 + derivative) for point in s.ravel()]).T
+        both[1:] *= -1
+    return both.reshape(2, *s.shape) if derivative else both.reshape(s.shape)
+
+
+def _reach(rate: float) -> float:
+    return _REACH / rate if rate > 0 else np.inf
+
+
+def _at_complex(f: Piecewise, s: Array, derivative: bool) -> Array:
+    # Powers of two let nearby calls, such as Newton's steps, share one lattice.
+    step = 2.0 ** np.floor(np.log2(_CELL / np.abs(s).max()))
+    moments = _cell_moments(f, step, 2.0 ** np.ceil(np.log2(_reach(s.real.min()))))
+    cells = moments.shape[1]
+    if derivative:
+        higher = np.roll(moments * np.arange(_MOMENTS)[:, None], -1, axis=0)
+        moments = np.vstack([moments, -step * ((np.arange(cells) + 0.5) * moments + higher / 2)])
+    result = np.empty((1 + derivative, len(s)), complex)
+    order, done = np.argsort(s.real), 0
+    while done < len(s):
+        needed = int(min(cells, _reach(s[order[done]].real) / step + 1))
+        block = order[done : done + max(_BLOCK // max(needed, 64), 1)]
+        shifts = _powers(np.exp(-s[block] * step), needed)
+        sums = (moments[:, :needed] @ shifts.view(float)).view(complex)
+        taylor = np.exp(-s[block] * step / 2) * _powers(-s[block] * step / 2, _MOMENTS)
+        result[:, block] = (sums.reshape(-1, _MOMENTS, len(block)) * taylor).sum(axis=1)
+        done += len(block)
+    return result
+
+
+def _resolving(f: Piecewise, *rates: float) -> tuple[Array, Array]:
+    """A quadrature for f that is also fine enough for exp(-rate x)."""
+    cuts = [2.0 ** np.arange(1, 10) / rate for rate in np.abs(rates) if rate]
+    return f.quadrature(np.concatenate([[], *cuts]), 8 * _reach(min(rates)))
+
+
+def power_moments(f: Piecewise, s: float, count: int) -> Array:
+    """The integrals of x**k exp(-sx) f(x) for k under `count`, at a real s."""
+    x, masses = _resolving(f, s)
+    masses = masses * np.exp(-s * x)
+    result = np.empty(count)
+    with np.errstate(over="ignore", invalid="ignore"):
+        for k in range(count):
+            result[k] = masses.sum() + (0 if s else f.remainder(k))
+            masses = masses * x
+    return result
+
+
+def divided_difference(f: Piecewise, a: float, b: Array) -> Array:
+    """(F(b) - F(a)) / (b - a) for the transform F, with no cancellation where a real b nears a."""
+    if np.iscomplexobj(b):
+        return (at_points(f, b) - at_points(f, np.asarray(a))) / (b - a)
+    values = []
+    for point in b:
+        x, masses = _resolving(f, a, point)
+        kernel = x * np.exp(-min(a, point) * x) * special.exprel(-abs(a - point) * x)
+        values.append(-masses @ kernel - (0 if a else f.remainder() / point))
+    return np.array(values)

@@ -1,0 +1,89 @@
+"""Parisian ruin in a LevyModel, by inversion in the delay.
+
+From a deficit D the surplus needs a time with Laplace transform exp(-Phi D) to climb back to zero.
+So the ruin transform, with Phi as its deficit argument, tells how the first stay below zero ends:
+
+    r(u) = exp(-q d) long(u) + short(u) r(0),
+
+where `long` and `short` are the discounted chances of a first stay longer than d, and of a shorter
+one. At u = 0 this gives r(0). With diffusion both sides vanish there, but their ratio does not.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ruinbook.checks import Array
+from ruinbook.solvers.base import Solver, Weights
+from ruinbook.solvers.exponent import Exponent
+from ruinbook.solvers.horizon import budget
+from ruinbook.solvers.inversion import Contour, Estimate, cover, refine
+
+
+def transform(solver: Solver, exponent: Exponent, u: Array, delay: Array, q: float) -> Estimate:
+    """E[exp(-q T_d); T_d < inf] for pairs of a capital and a positive delay.
+
+    The surplus must be able to rise. A negative capital starts a stay below zero.
+    """
+    root = exponent.root(q)
+    level = q / root if root else exponent.net_profit
+    # Long stays are exponentially rare under light tails; damp less to keep their digits.
+    rarity = -exponent(exponent.lowest_point())
+    aim = max(solver.aim, 1e-8 if solver.promise > 1e-8 else 0)
+
+    def attempt(pending: Array) -> tuple[Array, Array, Estimate]:
+        top, d = float(u[pending[-1]]), float(delay[pending[-1]])
+        plan = solver.plan(max(top, 0.0), Weights(q))
+        low, high = plan.serves if top >= 0 else (-np.inf, top)
+        tried = pending[(delay[pending] >= d / 4) & (u[pending] >= low) & (u[pending] <= high)]
+        near = (delay[tried] >= 0.6 * d) & (u[tried] >= min(plan.near, top))
+        capitals, which = np.unique(u[tried], return_inverse=True)
+        delays = delay[tried]
+        # From below zero with no diffusion, a climb without claims takes a fixed time.
+        straight = top < 0 and not exponent.spread and exponent.rate < np.inf
+        climb = -u[tried] / exponent.premium if straight else np.inf
+
+        def first_ruin(money: Sequence[Contour], deficit: Array) -> Array:
+            if top < 0:
+                return np.exp(np.outer(deficit, u[tried]))
+            by_cause = plan.evaluate(money, capitals, Weights(q, deficit=deficit), 0.0)
+            return by_cause.sum(axis=-3)[..., which]
+
+        def clean_climb(theta: Array | float) -> Array:
+            return np.exp(-np.outer(theta + exponent.rate, climb)) if straight else np.zeros((1, 1))
+
+        def evaluate(contours: Sequence[Contour]) -> Array:
+            clock, *money = contours
+
+            def invert(line: Contour, values: Array) -> Array:
+                rows = np.einsum("lki,...ki->l...i", line.weights(delays), values).real
+                return rows if values.ndim > 2 or not money else rows[:, None]
+
+            slow = replace(clock, abscissa=clock.abscissa - rarity)
+            theta, phi = slow.nodes[:, None], exponent.roots(slow.nodes)
+            longer = first_ruin(money, np.zeros(1)) - first_ruin(money, phi)
+            longer = longer - clean_climb(0.0) + clean_climb(slow.nodes)
+            long = invert(slow, longer / theta) + clean_climb(0.0)[0] * (climb > delays)
+            long_from_zero = invert(slow, ((theta - q) / (phi[:, None] - root) - level) / theta)
+
+            theta, phi = clock.nodes[:, None], exponent.roots(clock.nodes + q)
+            shorter = first_ruin(money, phi) - clean_climb(clock.nodes + q)
+            short = invert(clock, shorter / theta) + clean_climb(q)[0] * (climb <= delays)
+            not_short_from_zero = invert(clock, 1 / (phi[:, None] - root))
+            return np.exp(-q * delays) * (long + short * long_from_zero / not_short_from_zero)
+
+        contours = [Contour.reaching(d), *(plan.contours if top >= 0 else [])]
+        frequency, share = solver.ripple(float(delays.min()))
+        speed = abs(exponent.premium) * frequency
+        ripple = 2 * share / (speed * delays) if share and speed else 0 * delays
+        if ripple.max() > aim:
+            finer = [c.resolving(f) for c, f in zip(contours, (speed, frequency), strict=False)]
+            if np.prod([c.terms for c in finer]) <= budget(contours):
+                contours, ripple = finer, 0 * ripple
+        value, error = refine(
+            evaluate, contours, lambda v: np.where(near, aim * np.abs(v), np.inf), budget(contours)
+        )
+        return tried, near, Estimate(value, error + ripple * np.abs(value))
+
+    return cover(np.lexsort((u, delay)), attempt, lambda value: 8 * aim * np.abs(value))
