@@ -30,6 +30,7 @@ sphinx:
     language: en
     html_static_path: [chapters/_static]
     html_css_files: [ruinbook.css]
+    html_js_files: [formulas.js]
     html_show_copyright: false
     html_use_index: false # chapters/terms.md is the index
     html_domain_indices: false
@@ -39,6 +40,7 @@ sphinx:
       search_bar_text: Search the book
       home_page_in_toc: true
       use_fullscreen_button: false
+      pygments_dark_style: github-dark
       footer_content_items: []
       # Otherwise the theme draws a second, hidden menu button, and wires up only that one.
       navbar_persistent: []

@@ -37,6 +37,8 @@ def refresh(source: Path, target: Path) -> None:
     notebook.metadata = nbformat.from_dict(METADATA)
     for cell in notebook.cells:
         cell.metadata = {k: v for k, v in cell.metadata.items() if k in ("tags", "mystnb") and v}
+        if re.search(r"^setup\(\)", cell.source, re.MULTILINE):
+            cell.metadata.setdefault("mystnb", {})["code_prompt_show"] = "Show the set-up"
     for_lab.prepare(notebook)
     write(notebook, target)
 

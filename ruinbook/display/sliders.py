@@ -221,9 +221,19 @@ def _axis(title: str, limits: Array, kind: str) -> dict[str, Any]:
         "zeroline": False,
         "exponentformat": "power",
         "automargin": True,
-        # Plotly would label 2 and 5 in each decade as well.
-        **({"dtick": 1} if kind == "log" and 2 < np.ptp(limits) < 9 else {}),
+        **(_log_ticks(*limits) if kind == "log" else {}),
     }
+
+
+def _log_ticks(low: float, high: float) -> dict[str, Any]:
+    """Plotly's own choice labels 0.02 as a small 2, which misleads."""
+    if high - low > 2.5:
+        return {"dtick": int((high - low) // 8) + 1}
+    steps = (1, 2, 5) if high - low > 0.7 else range(1, 10)
+    ticks = [
+        float(f"{step}e{power}") for power in range(int(low) - 1, int(high) + 1) for step in steps
+    ]
+    return {"tickvals": ticks, "ticktext": [format_number(tick) for tick in ticks]}
 
 
 def _trace(curve: Curve, index: int) -> dict[str, Any]:

@@ -27,7 +27,7 @@ _SHIFT = 0.0137
 def summarise(figure: Figure) -> str:
     """The words on a figure, and the extent, centre and tilt of each thing drawn in it."""
     lines = [f"Figure {_words(*(text.get_text() for text in figure.texts))}".rstrip()]
-    insets = [inset for parent in figure.axes for inset in parent.child_axes]
+    insets = [a for parent in figure.axes for a in parent.child_axes if isinstance(a, Axes)]
     for axes in figure.axes + insets:
         legend = axes.get_legend()
         words = [axes.get_title(side) for side in ("left", "center", "right")]
@@ -108,7 +108,7 @@ def _vertices(collection: Collection) -> ArrayLike:
     if isinstance(collection, QuadMesh):
         return collection.get_coordinates()
     if isinstance(collection, Quiver):
-        return np.column_stack([collection.X + collection.U, collection.Y + collection.V])
+        return np.column_stack([collection.U, collection.V]) + collection.get_offsets()
     if isinstance(collection, PathCollection) or np.size(collection.get_offsets()) > 2:
         return collection.get_offsets()
     return np.concatenate([np.empty((0, 2)), *(path.vertices for path in collection.get_paths())])
