@@ -69,7 +69,8 @@ def test_solver_agrees_once_the_deficit_is_added(sigma, size_rate):
     assert risk.transform(20, 0.02, 0.01) == pytest.approx(without_deficit, rel=1e-9)
 
     time = rb.ruin_moments(model, 20, "time", order=4, given_ruin=False)
-    assert risk.moments(20, "time", 4) == pytest.approx(time.raw, rel=1e-7)
+    solver = [time.probability, *time.raw[1:]]
+    assert risk.moments(20, "time", 4) == pytest.approx(solver, rel=1e-7)
     paid = rb.ruin_moments(model, 20, "paid", given_ruin=False).mean
     deficit = rb.ruin_by_cause(model, 20).jump / size_rate
     assert risk.moments(20, "paid")[1] + deficit == pytest.approx(paid, rel=1e-8)
