@@ -9,12 +9,13 @@ probability. Small leaks decide the answer and cannot be recovered by summing a 
 """
 
 from collections.abc import Callable
+from math import factorial
 
 import numpy as np
 
 from ruinbook.checks import Array
 
-_TAYLOR_TERMS = 16
+_INVERSE_FACTORIALS = np.array([1 / factorial(k) for k in range(64)])
 
 
 def product(a: Array, b: Array, times: Callable[[Array, Array], Array] = np.matmul) -> Array:
@@ -55,7 +56,7 @@ def occupation(rates: Array, leak: Array) -> Array:
     """
     n = leak.shape[-1]
     if n <= 1:
-        return 1 / leak[..., None]
+        return 1 / leak.reshape(rates.shape)
     matrix = -with_leak(rates, leak)
     if np.iscomplexobj(matrix) or (np.abs(leak) > 1e-2 * diagonal(matrix)).all():
         # Transposed, the matrix is dominant by columns, so that LAPACK swaps no rows.
@@ -90,35 +91,54 @@ def propagate(start: Array, generator: Array, leak: Array, x: Array) -> tuple[Ar
     small[..., :n, :n] = generator * step
     small[0, ..., :n, n] = leak * step
 
-    term = np.zeros_like(small)
-    diagonal(term[0])[...] = 1
-    power, expansion = term.copy(), [start]
-    for k in range(1, _TAYLOR_TERMS + len(generator)):
-        term = product(term, small) / k
-        power += term
-        expansion.append(product(start, term[..., :n, :n]))
+    power, expansion = _taylor(start, small)
 
     fraction, digits = np.modf(np.minimum(x, 1e300 * min(step, 1.0)) / step)
-    monomials = np.empty((len(expansion), len(x)))
-    monomials[0] = 1
-    for k in range(1, len(expansion)):
-        np.multiply(monomials[k - 1], fraction, out=monomials[k])
-    rows = monomials.T @ np.concatenate(expansion, axis=-2)
-
+    columns = expansion.swapaxes(-1, -2) @ powers(fraction, expansion.shape[-2])
+    bits = np.arange(int(digits.max(initial=0)).bit_length() + 1)
+    halvings = np.floor(np.multiply.outer(0.5**bits, digits))
     log_scale, log_power = np.zeros(len(x)), 0.0
-    for _ in range(int(digits.max(initial=0)).bit_length()):
+    for odd in halvings[:-1] > 2 * halvings[1:]:
         if not log_power:
             power /= power[0].sum(axis=-1, keepdims=True)
         live = power[..., :n, :n]
-        largest = np.abs(live[0]).max(initial=0.0)
+        largest = abs(live[0]).max(initial=0.0)
         if largest and (log_power or largest < 1e-30):
             live /= largest
             power[..., n] = 0
             log_power += np.log(largest)
-        halves = np.floor(digits / 2)
-        odd = np.flatnonzero(digits > 2 * halves)
-        rows[..., odd, :] = product(rows.take(odd, axis=-2), live)
-        if log_power:
             log_scale[odd] += log_power
-        digits, power, log_power = halves, product(power, power), 2 * log_power
-    return rows, log_scale
+        if len(x) > 1 or odd[0]:
+            columns = np.where(odd, product(live.swapaxes(-1, -2), columns), columns)
+        power, log_power = product(power, power), 2 * log_power
+    return columns.swapaxes(-1, -2), log_scale
+
+
+def _taylor(start: Array, small: Array) -> tuple[Array, Array]:
+    """The exponential of a small matrix, and the terms of start @ exponential as rows."""
+    n, factors = start.shape[-1], _INVERSE_FACTORIALS[: 16 if len(small) == 1 else 64]
+    squares = [small]
+    while 2 ** len(squares) < len(factors):
+        squares.append(product(squares[-1], squares[-1]))
+    rows = start
+    for square in squares:
+        rows = np.concatenate([rows, product(rows, square[..., :n, :n])], axis=-2)
+    # Horner's rule in the fourth power, after Paterson and Stockmeyer.
+    low = np.zeros((4, *small.shape), small.dtype)
+    diagonal(low[0, 0])[...] = 1
+    low[1], low[2], low[3] = small, squares[1], product(squares[1], small)
+    blocks = (factors.reshape(-1, 4) @ low.reshape(4, -1)).reshape(-1, *small.shape)
+    total = blocks[-1]
+    for block in blocks[-2::-1]:
+        total = product(total, squares[2]) + block
+    return total, rows * factors[:, None]
+
+
+def powers(z: Array, count: int) -> Array:
+    """z**0, z**1, ... along a new first axis."""
+    result = np.ones((count, len(z)), z.dtype)
+    done, factor = 1, z
+    while done < count:
+        np.multiply(result[: min(done, count - done)], factor, out=result[done : 2 * done])
+        done, factor = 2 * done, factor * factor
+    return result

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -58,6 +58,11 @@ class CompoundPoisson:
         return self.size.tail.times(self.rate) if self.rate else Piecewise.zero()
 
     @property
+    def smooth(self) -> bool:
+        """Whether the claims have a density with no break away from zero."""
+        return self.size.smooth or not self.rate
+
+    @property
     def decay(self) -> float:
         """The largest r below which E[exp(r S(1))] is finite."""
         return self.size.decay if self.rate else np.inf
@@ -80,6 +85,7 @@ class InverseGaussianProcess:
 
     lam: float
     mu: float
+    smooth: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         _set(self, lam=checks.number("lam", self.lam, "positive"))

@@ -1,7 +1,6 @@
 """Claim-size laws."""
 
 from ruinbook.laws.from_scipy import as_rational_if_possible, as_size
-from ruinbook.laws.observed import capped, empirical
 from ruinbook.laws.matrix_exponential import (
     Rational,
     erlang,
@@ -10,6 +9,7 @@ from ruinbook.laws.matrix_exponential import (
     phase_type,
     rational,
 )
+from ruinbook.laws.observed import capped, empirical
 from ruinbook.laws.size import Size
 
 __all__ = [

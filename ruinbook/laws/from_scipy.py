@@ -10,8 +10,8 @@ import numpy as np
 
 from ruinbook import checks
 from ruinbook.checks import Array
-from ruinbook.laws.piecewise import NEGLIGIBLE, ORDER, Piecewise, fit, gauss, graded
 from ruinbook.laws.matrix_exponential import erlang
+from ruinbook.laws.piecewise import NEGLIGIBLE, ORDER, Piecewise, fit, gauss, graded
 from ruinbook.laws.size import Shape, Size
 
 # Beyond this many, the atoms of a law on the integers are dense enough to pass for a density.
@@ -158,7 +158,7 @@ class FromScipy(Size):
         misfit = np.abs(tail(self._quantiles) - self._ask("sf", self._quantiles)).max()
         if not misfit < 1e-11:
             # The density has a pole, or a spike that the fit did not meet.
-            direct = fit(lambda x: np.nan_to_num(self._ask("sf", x)), edges, floor=2e-16)
+            direct = fit(lambda x: np.nan_to_num(self._ask("sf", x)), edges, floor=lambda x: 2e-16)
             tail = replace(direct, index=self._index)
         return _with_head(np.zeros(1), np.ones(1), tail) if self.lower else tail
 
@@ -187,7 +187,11 @@ class FromScipy(Size):
         return np.append(edges[(edges >= start) & (edges < stop)], stop)
 
     def _from_density(self, edges: Array, tolerance: float) -> Piecewise:
-        density = fit(lambda x: np.exp(self._log_density(x)), edges, tolerance)
+        def floor(x: Array) -> Array:
+            """Below the median the tail is near 1, and only absolute errors in mass matter."""
+            return (x <= self._quantiles[2]) * 1e-14 / (x - edges[0])
+
+        density = fit(lambda x: np.exp(self._log_density(x)), edges, tolerance, floor)
         return replace(density, index=self._index + 1).integrated()
 
 

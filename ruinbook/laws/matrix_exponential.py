@@ -42,6 +42,8 @@ class Rational(Size):
     @cached_property
     def is_phase_type(self) -> bool:
         """Whether the representation is that of a Markov chain."""
+        if self._draw:
+            return True
         moves = self.generator - np.diag(np.diag(self.generator))
         rounding = 1e-12 * np.diag(self.generator)
         return bool(self.initial.min() >= 0 and moves.min() >= 0 and (self.exits >= rounding).all())
@@ -206,7 +208,8 @@ def rational(numerator: ArrayLike, denominator: ArrayLike) -> Rational:
     law = Rational(initial, unit * generator, f"rational({given})")
     mesh = law._mesh()
     phases = law._phases_at(np.linspace(mesh[:-1], mesh[1:], 64).ravel())
-    if (phases @ law.exits < -1e-7 * (np.abs(phases) @ np.abs(law.exits)) - NEGLIGIBLE).any():
+    rounding = 1e-9 * np.abs(phases).max(axis=1) * np.abs(law.generator).max() + NEGLIGIBLE
+    if (phases @ law.exits < -rounding).any():
         raise ValueError(f"the density is negative in places, so this is not a law: {given}")
     return law
 

@@ -182,15 +182,18 @@ def graded(scale: float, octaves: int, depth: int = 60) -> Array:
 
 
 def fit(
-    function: Callable[[Array], Array], edges: Array, tolerance: float = 1e-13, floor: float = 0.0
+    function: Callable[[Array], Array],
+    edges: Array,
+    tolerance: float = 1e-13,
+    floor: Callable[[Array], Array | float] = lambda x: 0.0,
 ) -> Piecewise:
-    """Split panels until each holds `function` to a relative `tolerance`, or an absolute `floor`.
+    """Split panels until each holds `function` to a relative `tolerance`, or within `floor(x)`.
 
     Splitting homes in on kinks and jumps, so the caller need not know where they are. A first
     panel that starts at zero is taken as it is, since a singularity there would never be resolved.
     """
     left, right = edges[:-1], edges[1:]
-    previous = np.full(len(left), np.inf)
+    previous, body = np.full(len(left), np.inf), 0.0
     kept: list[tuple[Array, Array, Array]] = []
     while left.size:
         width = right - left
@@ -202,7 +205,10 @@ def fit(
         size = np.abs(values).mean(axis=1)
         # No fit can beat the change that rounding x makes in the function.
         rounding = 1e-15 * np.ptp(values, axis=1) * (right / width)
-        done = misfit <= tolerance * size + rounding + floor + NEGLIGIBLE / np.maximum(right, 1)
+        # The far tail needs fewer digits than the body, whose errors a small loading magnifies.
+        body = max(body, (size * width).max())
+        allowed = size * np.where(size * right < 1e-6 * body, max(tolerance, 1e-10), tolerance)
+        done = misfit <= allowed + rounding + floor(right) + NEGLIGIBLE / np.maximum(right, 1)
         done |= (left == 0) | (width <= 1e-14 * right)
         # A small misfit that splitting did not reduce is noise in the function.
         noisy = (misfit > previous / 2) & (misfit < 1e4 * tolerance * size)

@@ -137,8 +137,8 @@ def is_ruin_certain(m: Model) -> bool:
 
 
 def _promise(m: InterestModel | StochasticPremiumModel) -> float:
-    sizes = [getattr(p, "size", None) for p in (*m.classes, getattr(m, "premiums", None))]
-    return 1e-7 if all(size is None or size.smooth for size in sizes) else 1e-5
+    processes = m.classes if isinstance(m, InterestModel) else (*m.classes, m.premiums)
+    return 1e-7 if all(process.smooth for process in processes) else 1e-5
 
 
 def _time_promise(solver: Solver) -> float:

@@ -30,7 +30,8 @@ class Weights:
 
     def batch(self) -> list[Array]:
         """The discount, count and deficit as arrays of one length."""
-        return list(np.broadcast_arrays(np.atleast_1d(self.discount), self.count, self.deficit))
+        zeros = np.zeros(np.broadcast(self.discount, self.count, self.deficit).size)
+        return [zeros + self.discount, zeros + self.count, zeros + self.deficit]
 
 
 class Plan(NamedTuple):

@@ -63,7 +63,8 @@ class Chain:
     @cached_property
     def _losses(self) -> Array:
         """The rates of leaving for a safe state, at once or after a claim."""
-        return self.escapes + self.claim_rates * shortfall(self.restart)
+        missing = shortfall(self.restart)
+        return self.escapes + (missing and missing * self.claim_rates)
 
     @cached_property
     def long_runs(self) -> list[tuple[float, bool]]:

@@ -1,6 +1,7 @@
 """The Laplace exponent kappa of a LevyModel under any claims, and its roots."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy import optimize
@@ -37,7 +38,7 @@ class Exponent:
         self.tails = [process.tail for process in model.classes]
         self.rate = sum(getattr(process, "rate", np.inf) for process in model.classes)
         self.rises = self.premium > 0 or self.spread > 0
-        self.scale = min((tail.scale for tail in self.tails if tail(0)), default=1.0)
+        self.scale = min((tail.scale for tail in self.tails if tail.coefficients[0, 0]), default=1.0)
         self._decay = min((process.decay for process in model.classes), default=np.inf)
         self._roots: dict[tuple[float, float, float], float] = {}
 
@@ -52,14 +53,14 @@ class Exponent:
         """The right side of Lundberg's equation."""
         return np.asarray(discount + (self.rate * (1 - count) if np.any(count != 1) else 0))
 
-    def continuous_part(self, s: Array) -> Array:
+    def continuous_part(self, s: Any) -> Any:
         """The exponent of the premiums and the Brownian motion."""
         return s * (self.premium + self.spread * s)
 
     def __call__(self, s: float, count: float = 1.0, paid: float = 0.0) -> float:
         """The left side of Lundberg's equation at a real s."""
         claims = count * (s + paid) * self.tail_transform(s + paid) if s + paid else 0.0
-        return float(self.continuous_part(np.asarray(s)) - claims)
+        return float(self.continuous_part(s) - claims)
 
     def lowest_point(self) -> float:
         """The s <= 0 at which kappa is least, as far left as the tails can be trusted."""

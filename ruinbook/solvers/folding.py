@@ -63,11 +63,13 @@ class Fold:
         def too_large(r: float) -> bool:
             tilted = np.exp(np.minimum(logs + (r - paid) * x, 600)).sum()
             return bool(
-                exponent.continuous_part(np.asarray(-r)) + count * (r - paid) * tilted > killing
+                exponent.continuous_part(-r) + count * (r - paid) * tilted > killing
             )
 
         low, high = 0.0, 0.25 / self.point
-        while high * self.point < 1e9 and not too_large(high):
+        while not too_large(high):
+            if high * x.max(initial=0) > 1e3 or high * self.point > 1e9:
+                return 0.0  # no claim counts, and the answer is zero or underflows
             low, high = high, 4 * high
         while (high - low) * self.point > 0.25:
             middle = (low + high) / 2
@@ -118,7 +120,7 @@ class Folded:
         return self.transform(part) - self._whole[part, None]
 
     def deficit_source(self, b: Array) -> Callable[[slice], Array]:
-        """`less_value_at_root` for the rate of the penalty exp(-b deficit), if f is the claims' tail.
+        """`less_value_at_root` for the rate of the penalty exp(-b D), if f is the claims' tail.
 
         That rate's transform is the divided difference of s F(s) between s and b.
         """

@@ -41,7 +41,7 @@ class GeneralSolver(Solver):
 
     def __init__(self, model: LevyModel) -> None:
         self.chain, self.exponent = Chain.of(model), Exponent(model)
-        self.smooth = all(p.size.smooth for p in model.classes if getattr(p, "rate", 0))
+        self.smooth = all(process.smooth for process in model.classes)
         self.promise, self.aim = (1e-7, 1e-8) if self.smooth else (1e-5, 5e-7)
         # A capital of zero is the limit from above, and this is far enough along.
         self._least = 1e-28 * self.exponent.scale
@@ -178,6 +178,7 @@ class GeneralSolver(Solver):
         s = line.nodes - paid
 
         tails = [line.folded(tail, root + paid) for tail in exponent.tails]
+        sources: Sequence[Callable[[slice], Array]]
         if penalty:
             sources = [line.folded(rate, root).less_value_at_root for rate in penalty.rates]
         else:

@@ -152,7 +152,7 @@ def cover(
         better = ~(error > result.error[..., tried])
         value = result.value[..., tried] = np.where(better, value, result.value[..., tried])
         error = result.error[..., tried] = np.where(better, error, result.error[..., tried])
-        done = (error <= wanted(value) + TINY).reshape(-1, len(tried)).all(axis=0)
+        done = np.all((error <= wanted(value) + TINY).reshape(-1, len(tried)), axis=0)
         if not done[tried == pending[-1]].all():
             done |= near
         pending = pending[~np.isin(pending, tried[done])]

@@ -9,6 +9,7 @@ from scipy import fft, special
 
 from ruinbook.checks import Array
 from ruinbook.laws.piecewise import Piecewise
+from ruinbook.linear import powers
 
 _MOMENTS = 24
 _CELL = 4.0  # the largest |s| times the length of a cell
@@ -39,16 +40,6 @@ def _cell_moments(f: Piecewise, step: float, stop: float) -> Array:
     return f.lattices[step, stop]
 
 
-def _powers(z: Array, count: int) -> Array:
-    """z**0, z**1, ... along a new first axis."""
-    result = np.ones((count, len(z)), z.dtype)
-    done, factor = 1, z
-    while done < count:
-        np.multiply(result[: min(done, count - done)], factor, out=result[done : 2 * done])
-        done, factor = 2 * done, factor * factor
-    return result
-
-
 def on_line(f: Piecewise, stop: float, abscissa: float, period: float, terms: int) -> Array:
     """The transform of f, cut off at `stop`, at s = abscissa + 2 pi i (k + 1/2) / period.
 
@@ -71,7 +62,7 @@ def on_line(f: Piecewise, stop: float, abscissa: float, period: float, terms: in
         sums = damped @ turns
     else:
         sums = fft.fft(damped, size)[:, :terms]
-    return np.exp(-s * step / 2) * (sums * _powers(-s * step / 2, _MOMENTS)).sum(axis=0)
+    return np.exp(-s * step / 2) * (sums * powers(-s * step / 2, _MOMENTS)).sum(axis=0)
 
 
 def at_points(f: Piecewise, s: Array, derivative: bool = False) -> Array:
@@ -105,9 +96,9 @@ def _at_complex(f: Piecewise, s: Array, derivative: bool) -> Array:
     while done < len(s):
         needed = int(min(cells, _reach(s[order[done]].real) / step + 1))
         block = order[done : done + max(_BLOCK // max(needed, 64), 1)]
-        shifts = _powers(np.exp(-s[block] * step), needed)
+        shifts = powers(np.exp(-s[block] * step), needed)
         sums = (moments[:, :needed] @ shifts.view(float)).view(complex)
-        taylor = np.exp(-s[block] * step / 2) * _powers(-s[block] * step / 2, _MOMENTS)
+        taylor = np.exp(-s[block] * step / 2) * powers(-s[block] * step / 2, _MOMENTS)
         result[:, block] = (sums.reshape(-1, _MOMENTS, len(block)) * taylor).sum(axis=1)
         done += len(block)
     return result
@@ -121,6 +112,8 @@ def _resolving(f: Piecewise, *rates: float) -> tuple[Array, Array]:
 
 def power_moments(f: Piecewise, s: float, count: int) -> Array:
     """The integrals of x**k exp(-sx) f(x) for k under `count`, at a real s."""
+    if count == 1 and not s:
+        return np.array([f.integral()])
     x, masses = _resolving(f, s)
     masses = masses * np.exp(-s * x)
     result = np.empty(count)

@@ -208,7 +208,7 @@ class MatrixSolver(Solver):
         n, m = len(chain.drift), len(self.initial)
         falls = chain.falls_at_once
         rises = (chain.sigma > 0) | (chain.drift > 0)
-        rising, falling = np.count_nonzero(rises), np.count_nonzero(falls)
+        rising, falling = int(rises.sum()), int(falls.sum())
         size, phases = rising + falling + m, slice(rising + falling, None)
 
         # Where things go next, over the states, the claim phases and a last column for the leak.
