@@ -59,4 +59,6 @@ sphinx:
     bibtex_default_style: plain
     autodoc_typehints: none
     autodoc_member_order: bysource
+    napoleon_use_param: false # so that types stay words, and are not looked up as classes
+    napoleon_use_rtype: false
     default_role: code

@@ -1,32 +1,38 @@
 """The Sphinx side of `ruinbook.display`: glued numbers, captioned tables, sliders, the index."""
 
 import json
+import re
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
 from docutils import nodes
 from myst_nb.core.render import MimeData, NbElementRenderer
-from myst_nb.ext.glue.roles import PasteTextRole
+from myst_nb.core.variables import RetrievalError
+from myst_nb.ext.glue.utils import retrieve_glue_data
 from sphinx.application import Sphinx
 from sphinx.transforms import SphinxTransform
+from sphinx.util.docutils import SphinxRole
 from sphinx.util.fileutil import copy_asset_file
 
 from ruinbook.display import terms
 from ruinbook.display.sliders import PLOTLY_MIME
 
 
-class GluedRole(PasteTextRole):
+class GluedRole(SphinxRole):
     """``{eval}`glued.name```: JupyterLab evaluates it, and the book pastes the glued text.
 
-    JupyterLab does not know myst-nb's own glue roles, and would leave holes in the prose.
+    myst-nb's own role will not do. JupyterLab does not know it, and it reads the text as Python,
+    which turns 5.70 into 5.7 and 1,116 into a tuple.
     """
 
-    text: str
-
     def run(self) -> Any:
-        self.text = self.text.removeprefix("glued.")
-        return super().run()
+        try:
+            glued = retrieve_glue_data(self.inliner.document, self.text.removeprefix("glued."))
+        except RetrievalError as error:
+            return [], [self.inliner.reporter.warning(str(error), line=self.lineno)]
+        text = glued.data["text/plain"]
+        return [nodes.inline(text, text, classes=["pasted-text"])], []
 
 
 class SliderRenderer:
@@ -68,6 +74,13 @@ def _has(node: nodes.Node, attribute: str, value: str) -> bool:
     return isinstance(node, nodes.Element) and node.get(attribute) == value
 
 
+def _keep_bars(
+    app: Sphinx, kind: str, name: str, thing: Any, options: Any, lines: list[str]
+) -> None:
+    """In a docstring |U(T)| is an absolute value, not a reStructuredText substitution."""
+    lines[:] = [re.sub(r"(?<=[ (\[])\|(?=\w[^|`]*\|)", r"\\|", line) for line in lines]
+
+
 def _load_plotly_where_used(
     app: Sphinx, page: str, template: str, context: dict[str, Any], doctree: Any
 ) -> None:
@@ -87,11 +100,13 @@ def _copy_scripts(app: Sphinx, error: Exception | None) -> None:
 
 def setup(app: Sphinx) -> dict[str, bool]:
     app.setup_extension("myst_nb")
+    app.setup_extension("sphinx.ext.autodoc")
     app.add_role("eval", GluedRole(), override=True)
     app.add_role("index", terms.DefiningRole(), override=True)
     app.add_directive("index-of-terms", terms.IndexDirective)
     app.connect("doctree-resolved", terms.fill_index)
     app.add_transform(ArrangeOutputs)
+    app.connect("autodoc-process-docstring", _keep_bars)
     app.connect("html-page-context", _load_plotly_where_used)
     app.connect("build-finished", _copy_scripts)
     return {"parallel_read_safe": True, "parallel_write_safe": True}

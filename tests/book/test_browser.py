@@ -4,6 +4,7 @@ RUINBOOK_HTML names a build to read. Without it, one is made from the stored out
 """
 
 import functools
+import json
 import os
 import re
 import shutil
@@ -41,7 +42,7 @@ BAD_MATHEMATICS = r"""() => {
     if (formula.typesetRoot.querySelector("mjx-merror, [style*='color: red']"))
       faults.push("red: " + formula.math);
   const prose = article.cloneNode(true);
-  for (const other of prose.querySelectorAll("pre, code, script, .math, .slider")) other.remove();
+  for (const other of prose.querySelectorAll("pre, code, script, .math, .slider, dl.py")) other.remove();
   for (const [raw] of prose.textContent.matchAll(/.{0,30}(\$|\\[a-zA-Z(\[]|:::|\{[a-z:-]+\}|\*\*).{0,30}/g))
     faults.push("raw: " + raw);
   return faults;
@@ -175,6 +176,18 @@ def test_each_slider_moves_its_curves_and_plotly_loads_only_for_one(visit):
         before = drawn.inner_html()
         slider.locator(".slider-plot").press("ArrowLeft")
         expect(drawn).not_to_have_js_property("innerHTML", before)
+
+
+def test_the_prose_quotes_each_glued_number_to_the_letter(visit, name):
+    path = ROOT / f"chapters/{name}.ipynb"
+    cells = json.loads(path.read_text("utf-8"))["cells"] if path.exists() else []
+    stored = [
+        quoted["result"]["data"]["text/plain"]
+        for cell in cells
+        for quoted in cell["metadata"].get("user_expressions", ())
+    ]
+    shown = visit.page.locator("article .pasted-text").all_text_contents()
+    assert set(stored) <= set(shown)
 
 
 def test_the_page_offers_its_source(visit, name):
