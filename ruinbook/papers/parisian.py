@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
+from ruinbook import checks
 from ruinbook.papers import inverse_gaussian as ig
 
 Array = NDArray[Any]  # complex where the discount rate is
@@ -34,7 +35,7 @@ def excursion_transform(
 
 def climb_density(t: ArrayLike, y: ArrayLike, c: float, lam: float, mu: float) -> Array:
     """Density of L at t > 0 given a deficit y: Corollary 5.1.4, (5.27). It is zero until y / c."""
-    t, y = np.asarray(t), np.asarray(y)
+    t, y = checks.array("t", t, "positive"), checks.array("y", y, "positive")
     claims = c * t - y
     return np.where(claims > 0, y / t * ig.density(np.where(claims > 0, claims, 1), lam * t, mu), 0)
 
@@ -46,7 +47,7 @@ def length_density(t: ArrayLike, u: ArrayLike, c: float, lam: float, mu: float) 
     0.107741
     """
     gamma, eta = lam / c, mu - lam / c
-    income, u = c * _column(t), _column(u)
+    income, u = c * _times("t", t), _amounts("u", u)
     v, dv = _levels([income, u], abs(eta), gamma, mu)
     return c * (_weight(v, u, abs(eta), gamma, mu) * _passage(income, v, eta)) @ dv
 
@@ -62,7 +63,7 @@ def joint_density(
     0.020920
     """
     gamma, eta = lam / c, mu - lam / c
-    x1, x2, u = c * _column(t1), c * _column(t2), _column(u)
+    x1, x2, u = c * _times("t1", t1), c * _times("t2", t2), _amounts("u", u)
     v, dv = _levels([x1 + u, x2], 0.0, gamma, mu)
     variance = u * x1 / (u + x1)
     log_scale = -2 * gamma * v - v**2 / (2 * x1) - (eta**2 * x1 + mu**2 * u) / 2
@@ -83,7 +84,7 @@ def length_tail(d: ArrayLike, c: float, lam: float, mu: float) -> Array:
     0.746976
     """
     gamma, eta = lam / c, mu - lam / c
-    long, _ = _cycle_from_zero(c * np.asarray(d), abs(eta), gamma, eta)
+    long, _ = _cycle_from_zero(c * checks.array("d", d, "non-negative"), abs(eta), gamma, eta)
     return long / min(gamma / mu, 1)
 
 
@@ -95,7 +96,8 @@ def parisian_transform(
     >>> print(f"{parisian_transform(0, 1, c=1, lam=1, mu=1.2, q=0.3):.6f}")
     0.206368
     """
-    return np.exp(-np.multiply(q, d)) * _start_of_last_stay(u, d, q, c, lam, mu)
+    q = checks.array("q", q, "non-negative")
+    return np.exp(-q * np.asarray(d)) * _start_of_last_stay(u, d, q, c, lam, mu)
 
 
 def parisian_probability(u: ArrayLike, d: ArrayLike, c: float, lam: float, mu: float) -> Array:
@@ -105,7 +107,7 @@ def parisian_probability(u: ArrayLike, d: ArrayLike, c: float, lam: float, mu: f
     0.558523
     """
     if c * mu <= lam:
-        return np.ones(np.broadcast(u, d).shape)[()]
+        return np.ones_like(_amounts("u", u) + _amounts("d", d))[..., 0][()]
     return parisian_transform(u, d, c, lam, mu)
 
 
@@ -117,11 +119,12 @@ def parisian_density(
     :func:`parisian_transform` is inverted by Euler summation. The result is for drawing: a kink at
     t = 2 d limits its accuracy to about 1e-4 of the density's peak.
     """
-    elapsed = _column(t) - d
+    elapsed = _amounts("t", t) - d
     time = np.where(elapsed > 0, elapsed, 1 / (c * mu**2))
     n, damping = np.arange(24), 7.0
     weights = (-1.0) ** n * special.bdtrc(n - 16, 8, 0.5) * np.where(n == 0, 0.5, 1)
-    values = _start_of_last_stay(_column(u), d, (damping + 1j * np.pi * n) / time, c, lam, mu)
+    q = (damping + 1j * np.pi * n) / time
+    values = _start_of_last_stay(_amounts("u", u), d, q, c, lam, mu)
     return np.where(elapsed > 0, np.exp(damping) / time * values.real, 0) @ weights
 
 
@@ -137,7 +140,7 @@ def limiting_ratio(d: ArrayLike, c: float, lam: float, mu: float) -> Array:
     if c * mu <= lam:
         raise ValueError(f"c must exceed lam / mu = {lam / mu:g} for ruin to be rare, not {c}")
     gamma, eta = lam / c, mu - lam / c
-    income = c * _column(d)
+    income = c * _amounts("d", d)
     v, dv = _levels([income], eta, gamma, mu)
     # The shape that g(v) exp(-eta v) takes as u grows; constant factors cancel below.
     if eta <= gamma:
@@ -153,9 +156,9 @@ def _start_of_last_stay(
 ) -> Array:
     """``E[exp(-q (T_d - d)); T_d < inf]`` by the first line of (5.91). q may be complex."""
     gamma, eta = lam / c, mu - lam / c
-    income, b = c * np.asarray(d), np.sqrt(eta**2 + 2 * np.asarray(q) / c)
-    long_0, short_0 = _cycle_from_zero(income, b, gamma, eta)
-    u, income, b = _column(u), _column(income), _column(b)
+    income, b = c * _amounts("d", d), np.sqrt(eta**2 + 2 * np.asarray(q)[..., None] / c)
+    long_0, short_0 = _cycle_from_zero(income[..., 0], b[..., 0], gamma, eta)
+    u = _amounts("u", u)
     v, dv = _levels([income, u], b, gamma, mu)
     weight = _weight(v, u, b, gamma, mu)
     long = (weight * _unreached(income, v, eta, -eta * v)) @ dv
@@ -238,6 +241,11 @@ def _tail(log_scale: Any, z: Any, log_height: Any = None) -> Array:
     return np.where(upper, smaller, np.exp(np.where(upper, 0, log_scale)) - smaller)
 
 
-def _column(x: ArrayLike) -> Array:
-    """x with a last axis for the nodes of an integral."""
-    return np.asarray(x)[..., None]
+def _amounts(name: str, value: ArrayLike) -> Array:
+    """Checked non-negative values, with a last axis for the nodes of an integral."""
+    return checks.array(name, value, "non-negative")[..., None]
+
+
+def _times(name: str, value: ArrayLike) -> Array:
+    """As `_amounts`, for the arguments of densities, which may be infinite at zero."""
+    return checks.array(name, value, "positive")[..., None]

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.integrate import quad, simpson
+from scipy.special import roots_sh_legendre
 
 import ruinbook as rb
 from ruinbook.papers import inverse_gaussian as ig
@@ -142,6 +143,24 @@ def test_limiting_ratio_is_the_limit(model):
 def test_limiting_ratio_needs_net_profit():
     with pytest.raises(ValueError, match="c must exceed"):
         parisian.limiting_ratio(1, 1.0, 3.0, 1.5)
+
+
+@pytest.mark.parametrize("name", ["u", "d", "q"])
+def test_negative_arguments_are_refused_by_name(name):
+    arguments = {"u": 1, "d": 1, "q": 0.3, name: -1}
+    with pytest.raises(ValueError, match=f"^{name} must"):
+        parisian.parisian_transform(c=1, lam=1, mu=1.2, **arguments)
+
+
+def test_density_of_the_parisian_time_against_simulation():
+    c, lam, mu = PROFITABLE[0]
+    model, paths = rb.LevyModel(c, rb.InverseGaussianProcess(lam, mu)), 20_000
+    run = rb.simulate(model, 0.5, horizon=4, paths=paths, seed=1, delay=1)
+    nodes, weights = roots_sh_legendre(8)
+    starts = np.array([1, 2, 3])
+    expected = parisian.parisian_density(starts[:, None] + nodes, 0.5, 1, c, lam, mu) @ weights
+    found = np.histogram(run.time, [*starts, 4])[0] / paths
+    assert np.all(np.abs(found - expected) < 4 * np.sqrt(expected / paths))
 
 
 def test_units_do_not_matter():
