@@ -23,8 +23,7 @@ def discounted_claims_transform(s: ArrayLike, lam: float, mu: float, delta: floa
     >>> round(float(discounted_claims_transform(0.1, lam=1, mu=0.5, delta=0.1)), 6)
     0.158919
     """
-    r = np.sqrt(mu**2 + 2 * np.asarray(s, dtype=float))
-    return np.exp(_log_transform(r, lam, mu, delta))
+    return np.exp(_log_transform(_eta(s, mu), lam, mu, delta))
 
 
 def absolute_ruin_hermite(x: ArrayLike, c: float, lam: float, mu: float, delta: float) -> Values:
@@ -64,7 +63,7 @@ def absolute_ruin_hermite(x: ArrayLike, c: float, lam: float, mu: float, delta: 
 def absolute_ruin(x: ArrayLike, c: float, lam: float, mu: float, delta: float) -> Values:
     """The probability of absolute ruin for any 2 lam mu / delta, by inverting (6.11) itself.
 
-    In the variable r = sqrt(mu^2 + 2 s) the inversion integral runs up a vertical line, along
+    In eta = sqrt(mu^2 + 2 s) - mu the inversion integral runs up a vertical line, along
     which its integrand falls off like a normal density.
 
     >>> round(float(absolute_ruin(0, c=1.5, lam=1, mu=0.5, delta=0.03)), 6)
@@ -73,19 +72,19 @@ def absolute_ruin(x: ArrayLike, c: float, lam: float, mu: float, delta: float) -
 
     def tail(v: float) -> float:
         width = 1 / np.sqrt(v)
-        line = max(2 * lam / (delta * v) - mu, 0)  # the saddle point
-        if abs(line - mu) < min(width, mu / 2):
-            line = mu + width  # clear of the pole at r = mu
+        line = max(2 * lam / (delta * v) - 2 * mu, -mu)  # the saddle point
+        if abs(line) < min(width, mu / 2):
+            line = width  # clear of the pole at eta = 0
 
-        def exponent(r: complex) -> complex:
-            return v * (r**2 - mu**2) / 2 + _log_transform(r, lam, mu, delta)
+        def exponent(eta: complex) -> complex:
+            return v * eta * (eta / 2 + mu) + _log_transform(eta, lam, mu, delta)
 
         def integrand(y: float) -> float:
-            r = complex(line, y * width)
-            return (np.exp(exponent(r) - peak) * 2 * r / (mu**2 - r**2)).real
+            eta = complex(line, y * width)
+            return -(np.exp(exponent(eta) - peak) * (1 / eta + 1 / (eta + 2 * mu))).real
 
         peak = exponent(line).real
-        residue = float(line > mu)
+        residue = float(line > 0)
         if peak < (-45 if residue else -745):
             return residue
         area = integrate.quad(integrand, 0, np.inf, epsabs=0, epsrel=1e-11, limit=200)[0]
@@ -105,7 +104,7 @@ def ruin_from_zero(c: float, lam: float, mu: float, delta: float) -> float:
     """
 
     def exponent(s: float) -> float:
-        return -c * s / delta - _log_transform(np.sqrt(mu**2 + 2 * s), lam, mu, delta)
+        return -c * s / delta - _log_transform(_eta(s, mu), lam, mu, delta)
 
     mode = max(((2 * lam / c - mu) ** 2 - mu**2) / 2, 0) if c * mu < lam else 0.0
     peak = exponent(mode)
@@ -181,9 +180,15 @@ def stochastic_premium_ruin(
     return np.where(profitable, np.clip(term(upper, lower) + term(lower, upper), 0, 1), 1.0)[()]
 
 
-def _log_transform(r: Any, lam: float, mu: float, delta: float) -> Any:
-    """log E exp(-s V) in terms of r = sqrt(mu^2 + 2 s), real or complex."""
-    return 2 * lam / delta * (mu * np.log((r + mu) / (2 * mu)) - (r - mu))
+def _eta(s: ArrayLike, mu: float) -> Values:
+    """sqrt(mu^2 + 2 s) - mu, without cancellation."""
+    twice = 2 * np.asarray(s, dtype=float)
+    return twice / (np.sqrt(mu**2 + twice) + mu)
+
+
+def _log_transform(eta: Any, lam: float, mu: float, delta: float) -> Any:
+    """log E exp(-s V) in terms of eta, real or complex."""
+    return 2 * lam / delta * (mu * special.log1p(eta / (2 * mu)) - eta)
 
 
 def _distance_to_barrier(x: ArrayLike, c: float, delta: float) -> NDArray[np.float64]:
