@@ -1,11 +1,11 @@
 """Claim sizes whose Laplace transform is a ratio of polynomials."""
 
 from collections.abc import Callable
+from fractions import Fraction
 from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import linalg
 from scipy.sparse import csgraph
 
 from ruinbook import checks
@@ -13,6 +13,8 @@ from ruinbook.checks import Array, brief
 from ruinbook.laws.piecewise import NEGLIGIBLE, Piecewise, fit, graded
 from ruinbook.laws.size import Shape, Size
 from ruinbook.linear import propagate
+
+_MAX_DEGREE = 60
 
 
 class Rational(Size):
@@ -194,7 +196,11 @@ def rational(numerator: ArrayLike, denominator: ArrayLike) -> Rational:
     top = np.trim_zeros(checks.vector("numerator", numerator), "f")
     bottom = np.trim_zeros(checks.vector("denominator", denominator), "f")
     given = f"numerator={brief(top)}, denominator={brief(bottom)}"
-    checks.phases("denominator", len(bottom) - 1)
+    if len(bottom) > _MAX_DEGREE + 1:
+        raise ValueError(
+            f"denominator has degree {len(bottom) - 1}, but rounded coefficients cannot pin down a "
+            f"law beyond degree {_MAX_DEGREE}; use erlang or phase_type"
+        )
     if not 0 < len(top) < len(bottom):
         raise ValueError(f"numerator must have a lower degree than denominator: {given}")
     if not bottom[-1] or abs(top[-1] / bottom[-1] - 1) > 1e-9:
@@ -202,14 +208,13 @@ def rational(numerator: ArrayLike, denominator: ArrayLike) -> Rational:
     unit = abs(bottom[-1] / bottom[0]) ** (1 / (len(bottom) - 1))
     top, bottom = (p / p[-1] * unit ** np.arange(len(p))[::-1] for p in (top, bottom))
     top, bottom = _lowest_terms(top, bottom)
-    if np.roots(bottom).real.max() >= 0:
+    if not (realised := _realise(top, bottom)):
         raise ValueError(f"denominator must have all its roots in the left half plane: {given}")
-    initial, generator = _realise(top, bottom)
+    initial, generator = realised
     law = Rational(initial, unit * generator, f"rational({given})")
     mesh = law._mesh()
-    phases = law._phases_at(np.linspace(mesh[:-1], mesh[1:], 64).ravel())
-    rounding = 1e-9 * np.abs(phases).max(axis=1) * np.abs(law.generator).max() + NEGLIGIBLE
-    if (phases @ law.exits < -rounding).any():
+    density = law._phases_at(np.linspace(mesh[:-1], mesh[1:], 64).ravel()) @ law.exits
+    if density.min() < -1e-9 * density.max():
         raise ValueError(f"the density is negative in places, so this is not a law: {given}")
     return law
 
@@ -225,13 +230,30 @@ def _lowest_terms(top: Array, bottom: Array) -> tuple[Array, Array]:
     return top, bottom
 
 
-def _realise(top: Array, bottom: Array) -> tuple[Array, Array]:
-    """An initial vector and a generator for the law with transform top / bottom."""
+def _realise(top: Array, bottom: Array) -> tuple[Array, Array] | None:
+    """An initial vector and a generator for the transform top / bottom; None if it is unstable.
+
+    Routh's table, in exact arithmetic, gives a generator that is skew-symmetric but for one entry.
+    Its exponential never grows, whereas a companion matrix's loses all digits by degree 20.
+    """
     n = len(bottom) - 1
-    generator, change = linalg.matrix_balance(linalg.companion(bottom), permute=False)
+    upper, lower = (np.array([Fraction(x) for x in p]) for p in (top, bottom))
     # The survival function's transform is (1 - top / bottom) / s.
-    row = np.polysub(bottom, top)[:-1] / bottom[0] * np.diag(change) / change[0, 0]
-    # A reflection turns the companion form's first unit vector into a multiple of all ones.
+    rest = np.polysub(lower, upper)[:-1]
+    previous, current = (lower * (np.arange(n + 1) % 2 == parity) for parity in (0, 1))
+    ratios, weights, current = [], [], current[1:]
+    for _ in range(n):
+        if current[0] * previous[0] <= 0:
+            return None
+        ratios.append(previous[0] / current[0])
+        weights.append(rest[0] / current[0])
+        rest = (rest - weights[-1] * current)[1:]
+        previous, current = current, (previous - ratios[-1] * np.append(current, 0))[2:]
+    scales = np.array(ratios, dtype=float) ** -0.5
+    generator = np.outer(scales, scales) * (np.eye(n, k=-1) - np.eye(n, k=1))
+    generator[0, 0] = -(scales[0] ** 2)
+    row = np.array(weights, dtype=float) * scales * scales[0]
+    # A reflection turns the first unit vector, by which the row is multiplied, into all ones.
     normal = np.eye(1, n)[0] + 1 / np.sqrt(n)
     mirror = 2 * np.outer(normal, normal) / (normal @ normal) - np.eye(n)
     return row @ mirror / np.sqrt(n), mirror @ generator @ mirror

@@ -61,6 +61,11 @@ class Piecewise:
         return float(self.edges[-1])
 
     @property
+    def is_zero(self) -> bool:
+        """Whether this is the zero function."""
+        return len(self.edges) == 2 and not self.coefficients.any()
+
+    @property
     def scale(self) -> float:
         """A typical x: where x f(x) peaks or, if it never stops growing, where f has halved."""
         heights = self.coefficients[:, 0]

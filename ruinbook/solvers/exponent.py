@@ -38,7 +38,7 @@ class Exponent:
         self.tails = [process.tail for process in model.classes]
         self.rate = sum(getattr(process, "rate", np.inf) for process in model.classes)
         self.rises = self.premium > 0 or self.spread > 0
-        self.scale = min((tail.scale for tail in self.tails if tail.coefficients[0, 0]), default=1.0)
+        self.scale = min((tail.scale for tail in self.tails if not tail.is_zero), default=1.0)
         self._decay = min((process.decay for process in model.classes), default=np.inf)
         self._roots: dict[tuple[float, float, float], float] = {}
 

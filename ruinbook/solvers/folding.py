@@ -68,8 +68,8 @@ class Fold:
 
         low, high = 0.0, 0.25 / self.point
         while not too_large(high):
-            if high * x.max(initial=0) > 1e3 or high * self.point > 1e9:
-                return 0.0  # no claim counts, and the answer is zero or underflows
+            if high * self.point > 1e9:
+                return high  # the answer underflows
             low, high = high, 4 * high
         while (high - low) * self.point > 0.25:
             middle = (low + high) / 2

@@ -102,7 +102,7 @@ class GeneralSolver(Solver):
         if not 0 < exponent.rate < np.inf:
             return 0.0, 0.0
         stop = max(
-            f.edges[np.count_nonzero(f(f.edges) > 1e-3 * f(0))] for f in exponent.tails if f(0)
+            f.edges[np.count_nonzero(f(f.edges) > 1e-3 * f(0))] for f in exponent.tails if not f.is_zero
         )
         line = Contour(0.0, 16 * stop, 2048)
         frequency = line.nodes.imag
@@ -177,7 +177,8 @@ class GeneralSolver(Solver):
         kernel = kernel if real else np.concatenate([kernel, kernel.conj()], axis=1) / 2
         s = line.nodes - paid
 
-        tails = [line.folded(tail, root + paid) for tail in exponent.tails]
+        counted = exponent.tails if count.any() else [Piecewise.zero()] * len(exponent.tails)
+        tails = [line.folded(tail, root + paid) for tail in counted]
         sources: Sequence[Callable[[slice], Array]]
         if penalty:
             sources = [line.folded(rate, root).less_value_at_root for rate in penalty.rates]

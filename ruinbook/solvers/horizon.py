@@ -108,7 +108,7 @@ class _Inversion:
         def wanted(value: Array) -> Array:
             return np.where(near, self.aim * self.size(value), np.inf)
 
-        contours = [replace(first, terms=128 if times.min() > 0.6 * t else 256), *plan.contours]
+        contours = [replace(first, terms=224 if times.min() > 0.6 * t else 384), *plan.contours]
         limit = max(int(budget(contours) / circle), 2**11)
         estimate = refine(evaluate, contours, wanted, limit)
 

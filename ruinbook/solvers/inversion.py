@@ -40,10 +40,10 @@ class Contour:
 
     abscissa: float
     period: float
-    terms: int = 128
+    terms: int = 192
 
     @classmethod
-    def reaching(cls, x: float, growth: float = 0.0, terms: int = 128) -> "Contour":
+    def reaching(cls, x: float, growth: float = 0.0, terms: int = 192) -> "Contour":
         """A contour for values up to x of a function that goes like exp(growth x)."""
         return cls(growth + DAMPING / x, PERIODS * x, terms)
 
@@ -72,7 +72,8 @@ class Contour:
 @cache
 def _filters(terms: int) -> Array:
     position = np.outer(2.0 ** np.arange(LEVELS), (np.arange(terms) + 0.5) / terms)
-    return special.betainc(14, 14, np.maximum(1 - position, 0))
+    order = np.clip(terms // 11, 14, 26)
+    return special.betainc(order, order, np.maximum(1 - position, 0))
 
 
 def refine(

@@ -46,6 +46,8 @@ def on_line(f: Piecewise, stop: float, abscissa: float, period: float, terms: in
     One FFT for each moment serves all k from 0 to terms - 1. The abscissa may be negative.
     """
     s = abscissa + 2j * np.pi / period * (np.arange(terms) + 0.5)
+    if f.is_zero:
+        return np.zeros(terms, complex)
     stop = min(stop, f.end)
     # A steep damping leaves only the start of the function.
     if abscissa > 0:
@@ -71,7 +73,9 @@ def at_points(f: Piecewise, s: Array, derivative: bool = False) -> Array:
     With `derivative`, a new first axis holds the transform and its derivative.
     """
     s = np.asarray(s)
-    if np.iscomplexobj(s):
+    if f.is_zero:
+        both = np.zeros((1 + derivative, s.size))
+    elif np.iscomplexobj(s):
         both = _at_complex(f, s.ravel(), derivative)
     else:
         both = np.array([power_moments(f, point, 1 + derivative) for point in s.ravel()]).T

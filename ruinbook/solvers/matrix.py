@@ -91,7 +91,7 @@ class MatrixSolver(Solver):
         other = replace(weights, deficit=weights.deficit / _UNIT, paid=weights.paid / _UNIT)
         other = replace(other, beyond=weights.beyond and weights.beyond * _UNIT)
         again = self._in_other_units()._evaluate([], u * _UNIT, other, 0.0)[:, 0]
-        return Estimate(value, np.abs(value - again))
+        return Estimate(value, 4 * np.abs(value - again))
 
     def finite_order(self, of: Quantity) -> float:
         """With no loading, ruin is certain but takes infinitely long on average."""
@@ -106,7 +106,7 @@ class MatrixSolver(Solver):
         again = self._in_other_units()._series(u * _UNIT, of, order)
         again *= np.divide(value[0], again[0], out=np.ones(len(u)), where=again[0] != 0)
         again /= (_UNIT if of in ("paid", "deficit") else 1) ** np.arange(order + 1)[:, None]
-        return Estimate(value, np.abs(value - again))
+        return Estimate(value, 4 * np.abs(value - again))
 
     def decay_rate(self) -> float:
         """The exponential rate at which a ruin probability that tends to zero does so."""

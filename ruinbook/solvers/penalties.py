@@ -24,7 +24,7 @@ def penalty_rate(tail: Piecewise, penalty: PenaltyFunction, reach: float) -> Pie
 
     It keeps its relative accuracy up to `reach`, and is cut off where the rest is negligible.
     """
-    if not tail(0):
+    if tail.is_zero:
         return tail
     (points, masses), grouping_error = _few_atoms(tail)
     density = tail.slope() if tail.coefficients.shape[1] > 1 else None
