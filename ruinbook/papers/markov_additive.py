@@ -14,7 +14,9 @@ import numpy as np
 from numpy.polynomial import Polynomial
 from numpy.typing import ArrayLike, NDArray
 
-Array = NDArray[np.float64]
+from ruinbook import checks
+from ruinbook.checks import Array
+
 Roots = NDArray[np.complex128]
 
 _EPSILON = float(np.finfo(float).eps)
@@ -60,22 +62,21 @@ class RiskProcess:
         numerator: ArrayLike,
         denominator: ArrayLike,
     ) -> None:
-        self.beta, self.sigma, self.lam, self.a, q = (
-            np.array(x, dtype=float) for x in (drift, sigma, claim_rates, restart, transitions)
-        )
+        self.beta = checks.vector("drift", drift)
         p = self.beta.size
-        if {x.shape for x in (self.beta, self.sigma, self.lam, self.a)} != {(p,)}:
-            raise ValueError(f"drift, sigma, claim_rates and restart must each list {p} states")
-        if q.shape != (p, p):
-            raise ValueError(f"transitions must have shape {(p, p)}, not {q.shape}")
+        self.sigma = checks.vector("sigma", sigma, "non-negative", p)
+        self.lam = checks.vector("claim_rates", claim_rates, "non-negative", p)
+        self.a = checks.probabilities("restart", restart, p)
+        q = checks.square("transitions", transitions, p, "non-negative")
         if p > _MOST_STATES:
             raise ValueError(f"drift lists {p} states; beyond {_MOST_STATES}, {_REMEDY}")
         self.Q_V = q - np.diag(q.sum(axis=1) + self.lam)  # (2.7)
         if np.linalg.matrix_rank(self.Q_V) < p:
             raise ValueError(f"claim_rates {self.lam} allow claims to stop for ever: {_REMEDY}")
-        self.P_U, self.R_U = (
-            Polynomial(np.array(x, dtype=float)[::-1]).trim() for x in (numerator, denominator)
-        )
+        self.P_U = Polynomial(checks.vector("numerator", numerator)[::-1]).trim()
+        self.R_U = Polynomial(checks.vector("denominator", denominator)[::-1]).trim()
+        if self.P_U.degree() >= self.R_U.degree() or not math.isclose(self.P_U(0), self.R_U(0)):
+            raise ValueError("numerator / denominator must be 1 at zero and vanish at infinity")
         self.E_c = np.flatnonzero((self.sigma > 0) | (self.beta < 0))
 
     def net_profit(self) -> float:
@@ -103,8 +104,7 @@ class RiskProcess:
 
     def roots(self, discount: float = 0.0) -> Roots:
         """Every root of (3.9), from left to right. With no discount one of them is exactly 0."""
-        if not 0 <= discount < math.inf:
-            raise ValueError(f"discount must be non-negative and finite, not {discount}")
+        checks.number("discount", discount, "non-negative")
         coefficients = self.polynomial(discount).coef
         if discount == 0:
             coefficients[0] = 0  # what is there is rounding, and would blur the roots near zero
@@ -121,9 +121,8 @@ class RiskProcess:
         With a discount this is Theorem 1(iv). With neither it is Theorem 2(iv), and with a deficit
         alone it is the variant at the end of Section 4.
         """
-        for name, value in (("x0", x0), ("deficit", deficit)):
-            if not 0 <= value < math.inf:
-                raise ValueError(f"{name} must be non-negative and finite, not {value}")
+        checks.number("x0", x0, "non-negative")
+        checks.number("deficit", deficit, "non-negative")
         gamma = self.negative_roots(discount)
         doubt = self._doubt(gamma, discount)
         answer = self._solve_system(gamma, x0, discount, deficit)
@@ -193,7 +192,12 @@ def simplest_case(
     >>> [round(part, 6) for part in simplest_case(2, 2, 0, claim_rate=1, size_rate=1)]
     [0.0, 0.18394]
     """
-    beta, lam, eta, theta = premium, claim_rate, size_rate, discount
+    beta = checks.number("premium", premium)
+    lam = checks.number("claim_rate", claim_rate, "positive")
+    eta = checks.number("size_rate", size_rate, "positive")
+    theta = checks.number("discount", discount, "non-negative")
+    for name, value in (("x0", x0), ("sigma", sigma), ("deficit", deficit)):
+        checks.number(name, value, "non-negative")
     if sigma > 0:
         if theta > 0:
             raise ValueError(f"discount {theta} with diffusion needs a cubic; use RiskProcess")

@@ -12,10 +12,10 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import expm, solve_triangular, sqrtm
 
-Array = NDArray[np.float64]
+from ruinbook import checks
+from ruinbook.checks import Array
 
 # Two roots of the cubic this close, relative to their size, leave fewer than eight sure digits.
 _LEAST_GAP = 1e-6
@@ -41,8 +41,7 @@ class DiffusionRisk:
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
-            if not 0 < value < math.inf:
-                raise ValueError(f"{name} must be positive and finite, not {value}")
+            checks.number(name, value, "positive")
 
     def cubic_roots(self, r: float = 0.0, s: float = 0.0) -> Array:
         """The three roots of (3.7), least first, in the closed form of Proposition 3.1, corrected.
@@ -51,7 +50,7 @@ class DiffusionRisk:
         (3b - a)/3 + (2/3) sqrt(a^2 + 3b^2) cos((angle + 2 pi k)/3) for k = 1, 2, 0, where
         cos(angle) = (18ab^2 - 2a^3 + 54 alpha beta sigma) / (2 (a^2 + 3b^2)^(3/2)).
         """
-        _require_non_negative(r=r, s=s)
+        r, s = checks.number("r", r, "non-negative"), checks.number("s", s, "non-negative")
         mu, sigma, alpha, beta = self.premium, self.sigma, self.claim_rate, self.size_rate
         a = mu / sigma - (beta + s) * sigma
         b = math.sqrt(2 * r + 2 * alpha + (mu / sigma) ** 2)
@@ -91,7 +90,7 @@ class DiffusionRisk:
         """
         if of not in ("time", "paid"):
             raise ValueError(f"of must be 'time' or 'paid', not {of!r}")
-        _require_non_negative(order=order, r=r, s=s)
+        order, largest = checks.integer("order", order), self.cubic_roots(r, s)[-1]
         mu, sigma, alpha, beta = self.premium, self.sigma, self.claim_rate, self.size_rate
         one, shift = np.eye(order + 1), np.eye(order + 1, k=1)
         leaving = (alpha + r) * one + (of == "time") * shift
@@ -99,7 +98,7 @@ class DiffusionRisk:
 
         b = np.real(sqrtm(2 * leaving + (mu / sigma) ** 2 * one))
         b_minus_a = solve_triangular(b + mu / sigma * one, 2 * leaving) + sigma * paying
-        y1 = self._minimal_root(b[0, 0], b_minus_a[0, 0], r, s) * one
+        y1 = self._minimal_root(b[0, 0], b_minus_a[0, 0], largest) * one
         # Each Newton step on (3.7) doubles the number of correct Taylor coefficients.
         for _ in range(order.bit_length() + 1):
             second, third = y1 - b_minus_a, y1 - 2 * b
@@ -111,7 +110,7 @@ class DiffusionRisk:
         return np.array(blocks).transpose(2, 0, 3, 1).reshape(2 * (order + 1), -1)
 
     def _exponential(self, generator: Array, u: float) -> Array:
-        _require_non_negative(u=u)
+        checks.number("u", u, "non-negative")
         if -generator[0, 0] * u > _MOST_STIFFNESS:
             raise ValueError(
                 f"sigma {self.sigma} is too small beside u {u} for a plain matrix exponential; "
@@ -119,10 +118,9 @@ class DiffusionRisk:
             )
         return np.asarray(expm(generator * u))
 
-    def _minimal_root(self, b: float, b_minus_a: float, r: float, s: float) -> float:
+    def _minimal_root(self, b: float, b_minus_a: float, largest: float) -> float:
         # For a small or a large sigma the closed form gets the two small roots by cancellation.
         # The large root is always sound, and gives their sum and product by Vieta's formulas.
-        largest = self.cubic_roots(r, s)[-1]
         product = 2 * self.claim_rate * self.size_rate * self.sigma / largest
         total = (2 * b * b_minus_a - product) / largest
         gap = math.sqrt(max(total**2 - 4 * product, 0))
@@ -133,9 +131,3 @@ class DiffusionRisk:
                 "or ruinbook.ruin_moments"
             )
         return float(2 * product / (total + gap))
-
-
-def _require_non_negative(**values: float) -> None:
-    for name, value in values.items():
-        if not 0 <= value < math.inf:
-            raise ValueError(f"{name} must be non-negative and finite, not {value}")

@@ -90,8 +90,9 @@ def test_redundant_states_are_refused(copies):
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: RiskProcess([1, 2], [0], [[0]], [1], [1], *EXPONENTIAL), "2 states"),
-        (lambda: RiskProcess([1], [0], [0], [1], [1], *EXPONENTIAL), "transitions"),
+        (lambda: RiskProcess([1, 2], [0], [[0]], [1], [1], *EXPONENTIAL), "sigma"),
+        (lambda: RiskProcess([1], [0], [[0]], [1], [1], [2], [1, 1]), "numerator"),
+        (lambda: RiskProcess([1], [0], [[0, 1]], [1], [1], *EXPONENTIAL), "transitions"),
         (lambda: RiskProcess([1], [1], [[0]], [0], [1], *EXPONENTIAL), "claim_rates"),
         (lambda: example_2(1, 0.1).solve(-1), "x0"),
         (lambda: example_2(1, 0.1).solve(1, discount=-1), "discount"),
