@@ -1,0 +1,89 @@
+"""Time and memory of read_claims on generated files, beside pandas where it is installed.
+
+python benchmarks/reading.py [ROWS ...]
+"""
+
+import importlib.util
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+# Each reading has a process of its own, so that the peak memory is that reading's.
+MEASURE = """
+import sys, time, {module}
+start = time.process_time()
+{module}.{call}
+seconds = time.process_time() - start
+try:
+    peak = [line.split()[1] for line in open("/proc/self/status") if "VmHWM" in line][0]
+except OSError:
+    peak = "nan"
+print(f"{{seconds:6.2f}} s {{float(peak) / 1000:5.0f}} MB", end="")
+"""
+
+
+def generate(rows: int) -> list[tuple]:
+    rng = np.random.default_rng(0)
+    seconds = np.sort(rng.integers(0, 10 * 365 * 86400, rows))
+    times = (np.datetime64("2014-01-01T00:00:00") + seconds).tolist()
+    amounts = (1 + rng.lognormal(8, 1.2, rows)).round(2).tolist()
+    causes = rng.choice(["Fire", "Water", "Storm"], rows).tolist()
+    return list(zip(range(1, rows + 1), times, causes, amounts, strict=True))
+
+
+def write_clean(path: Path, claims: list[tuple]) -> str:
+    lines = (f"{i},{time:%Y-%m-%d},{cause},{amount}\n" for i, time, cause, amount in claims)
+    path.write_text("No,Date,Cause,Amount\n" + "".join(lines))
+    return "read_csv(sys.argv[1], parse_dates=['Date'])"
+
+
+def write_german(path: Path, claims: list[tuple]) -> None:
+    swap = str.maketrans(",.", ".,")
+    lines = (
+        f"S-{i};{time:%d.%m.%Y %H:%M};{cause};{f'{amount:,.2f}'.translate(swap)} €\n"
+        for i, time, cause, amount in claims
+    )
+    path.write_text("Nr;Datum;Ursache;Schadenhöhe\n" + "".join(lines), encoding="cp1252")
+
+
+def write_workbook(path: Path, claims: list[tuple]) -> str:
+    import openpyxl
+
+    book = openpyxl.Workbook(write_only=True)
+    sheet = book.create_sheet()
+    sheet.append(["Date", "Amount"])
+    for _, time, _, amount in claims:
+        sheet.append([time.date(), amount])
+    book.save(path)
+    return "read_excel(sys.argv[1], engine='calamine')"
+
+
+def measure(module: str, call: str, path: Path) -> str:
+    if importlib.util.find_spec(module) is None:
+        return "not installed"
+    command = [sys.executable, "-c", MEASURE.format(module=module, call=call), str(path)]
+    return subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout
+
+
+def main() -> None:
+    writers = {"clean.csv": write_clean, "german.csv": write_german, "book.xlsx": write_workbook}
+    if importlib.util.find_spec("openpyxl") is None:
+        print("openpyxl is not installed, so there is no workbook to read")
+        del writers["book.xlsx"]
+    print(f"{'file':<11}{'rows':>10}  {'read_claims':>17}  {'pandas':>17}")
+    for rows in [int(word) for word in sys.argv[1:]] or [100_000, 1_000_000]:
+        claims = generate(rows)
+        for name, write in writers.items():
+            with tempfile.TemporaryDirectory() as folder:
+                path = Path(folder, name)
+                peer_call = write(path, claims)
+                ours = measure("ruinbook.data", "read_claims(sys.argv[1])", path)
+                peer = measure("pandas", peer_call, path) if peer_call else "-"
+            print(f"{name:<11}{rows:>10,}  {ours:>17}  {peer:>17}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
