@@ -1,0 +1,125 @@
+"""The formulas of Choi, Won and Lee, "Surplus process perturbed by diffusion and subject to two
+types of claim", for any number of types.
+
+The series are summed as series, with every convolution done by quadrature, to 1e-8 of the ruin
+probability; past that, as for a claim density with a jump, there is an ``AccuracyWarning``.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ruinbook import checks
+from ruinbook.papers._convolution import Array, Grid, refine
+
+_TOLERANCE = 1e-8
+_NEGLIGIBLE = 1e-17
+_MOST_TERMS = 20_000
+
+
+class Causes(NamedTuple):
+    """A quantity in total, for creeping, and for each class (the first axis of ``by_class``)."""
+
+    total: Array
+    continuous: Array
+    by_class: Array
+
+
+@dataclass(frozen=True)
+class Surplus:
+    """u + c t + sigma B(t) - claims, with one rate and one frozen ``scipy.stats`` law a class.
+
+    >>> from scipy import stats
+    >>> sizes = [stats.expon(scale=1), stats.expon(scale=2)]
+    >>> Surplus(c=2.5, rates=[1, 0.5], sizes=sizes, sigma=1).series(10).by_class.round(4)
+    array([0.0672, 0.1548])
+    """
+
+    c: float
+    rates: Sequence[float]
+    sizes: Sequence[Any]
+    sigma: float = 0.0
+
+    def __post_init__(self) -> None:
+        checks.number("c", self.c, "positive")
+        checks.number("sigma", self.sigma, "non-negative")
+        checks.vector("rates", self.rates, "positive", len(self.sizes))
+        if any(size.support()[0] < 0 for size in self.sizes):
+            raise ValueError("sizes must be laws on [0, inf)")
+        if not self.drift > 0:
+            raise ValueError(
+                f"c must exceed the expected claims, {self.outgo.sum():g}, got {self.c!r}; "
+                "without net profit ruin is certain and these formulas do not hold"
+            )
+
+    @property
+    def outgo(self) -> Array:
+        """The expected claims of each class in unit time: the paper's lambda_k mu_k."""
+        return np.multiply(self.rates, [size.mean() for size in self.sizes])
+
+    @property
+    def drift(self) -> float:
+        """The expected profit in unit time."""
+        return float(self.c - self.outgo.sum())
+
+    def transform(self, s: float) -> Causes:
+        """The Laplace transforms in the capital: (2.4), and (3.3) and its like for each cause."""
+        checks.number("s", s, "positive")
+        x, _, weights = Grid(1.0, 4.0).rule(np.array(40 / s))
+        tails = self._tails(x) @ (weights * np.exp(-s * x))  # lambda_k (1 - g*(s)) / s
+        denominator = -self.c * s + s * tails.sum() - self.sigma**2 * s**2 / 2
+        creeping = -(self.sigma**2) * s / 2
+        return Causes(
+            (-self.outgo.sum() + tails.sum() + creeping) / denominator,
+            creeping / denominator,
+            (tails - self.outgo) / denominator,
+        )
+
+    def series(self, u: ArrayLike, terms: int | None = None) -> Causes:
+        """The series (2.6), (3.7), and (3.4) with (3.5); their first ``terms`` terms if given.
+
+        Each is summed on its own, so that ``total`` is not the sum of the parts by construction.
+        """
+        capital = checks.array("u", u, "non-negative")
+        checks.number("sigma", self.sigma, "positive")
+        if terms is not None:
+            terms = checks.integer("terms", terms, least=1)
+
+        def compute(fineness: float) -> Array:
+            grid = Grid(max(capital.max(), self.sigma**2 / self.c), fineness)
+            return grid.interpolate(self._sum(grid, terms))(capital)
+
+        sums = np.moveaxis(refine(compute, _TOLERANCE, axis=-1), -1, 0)
+        return Causes(sums[0], sums[1], sums[2:])
+
+    def _tails(self, x: Array) -> Array:
+        """The rate of claims above x, with the class as first axis."""
+        return np.array([r * size.sf(x) for r, size in zip(self.rates, self.sizes, strict=True)])
+
+    def _sum(self, grid: Grid, terms: int | None) -> Array:
+        """The series on a grid, one column each, in the order of ``Causes``."""
+        x, outgo = grid.points, self.outgo
+        ratio, decay = outgo.sum() / self.c, 2 * self.c / self.sigma**2
+        with_d = grid.convolution(lambda y: decay * np.exp(-decay * y))
+        # The summed tails over c are the density of M times the ratio of one term to the last.
+        next_term = with_d @ grid.convolution(lambda y: self._tails(y).sum(axis=0) / self.c)
+        y, _, weights = grid.rule(x)
+        excess = (outgo[:, None] - np.sum(self._tails(y) * weights, axis=-1)).T / self.c
+
+        # Column 0 carries ratio^(k-1) D^(k) M^(k-1), from which the k-th term of (2.6) is made.
+        term = np.column_stack([-np.expm1(-decay * x), np.exp(-decay * x), with_d @ excess])
+        sums = np.zeros_like(term)
+        for _ in range(terms or _MOST_TERMS):
+            sums += term
+            term = next_term @ term
+            if np.abs(term).max() < _NEGLIGIBLE:
+                break
+        else:
+            if terms is None:
+                raise ValueError(f"u is too large for the series: {_MOST_TERMS} terms are too few")
+        weight = 1.0 if terms is None else 1 - ratio**terms
+        sums[:, 0] = weight - (1 - ratio) * sums[:, 0]
+        return sums
