@@ -117,7 +117,8 @@ def joint_density(
     """Defective density of (T, D) at t, y > 0: Theorems 4.3.1 and 4.3.3, corrected.
 
     From zero capital it is the closed form that replaces (4.53). From positive capital it is the
-    corrected (4.80), with the integral over m in closed form and that over n by Gauss's rule.
+    corrected (4.80), with the integral over m in closed form and that over n (the thesis's q) by
+    Gauss's rule.
 
     >>> print(f"{joint_density(t=1, y=0.5, u=1, c=1, lam=1, mu=1.2):.7f}")
     0.0512727

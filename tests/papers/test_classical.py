@@ -49,6 +49,19 @@ def test_mixture_transform_solves_the_generator_equation():
     assert_allclose(c * slope + LAM * (survives + ruined), (LAM + q) * phi(u), rtol=1e-8)
 
 
+def test_constants_of_theorem_3_2_4_are_right_as_printed():
+    c, q, nu, (a1, a2) = 1.6, 0.2, 0.5, RATES
+    upper, near, far = classical.mixture_roots(q, c, LAM, P, RATES)
+
+    def term(root, other):
+        first = P * a1 * (a2 + root) / ((a1 + nu) * (a1 + upper))
+        second = (1 - P) * a2 * (a1 + root) / ((a2 + nu) * (a2 + upper))
+        return LAM / (c * (root - other)) * (first + second) * np.exp(root * CAPITALS)
+
+    expected = rb.ruin_transform(mixed_model(c), CAPITALS, discount=q, deficit=nu).total
+    assert_allclose(term(near, far) + term(far, near), expected, 1e-9)
+
+
 def test_kinds_of_claim_are_the_solvers_classes():
     classes = [
         rb.CompoundPoisson(LAM * weight, rb.exponential(1 / rate))

@@ -82,6 +82,23 @@ def test_joint_transform_matches_numerical_inversion(model, u, q, nu):
     assert_allclose(ig.joint_transform(u, *model, q, nu), inverted(u, *model, q, nu), rtol=1e-10)
 
 
+def test_proposition_4_2_1_as_printed():
+    lam, mu, q, u = 1.0, 1.2, 0.3, 1.3
+    root, cdf = np.sqrt((mu - lam) ** 2 + 2 * q), special.ndtr
+    tail = cdf(u**0.5 * (lam - root)) * np.exp(-u * (lam * (root + mu - lam) - q))
+    braces = (mu * cdf(mu * u**0.5) - mu + tail * (root - lam)) / (root - mu - lam)
+    assert_allclose(ig.joint_transform(u, 1, lam, mu, q), 4 * lam / (root + lam + mu) * braces)
+
+
+def test_proposition_4_2_2_as_printed():
+    c, lam, mu, nu, u = 1.7, 1.0, 1.2, 0.4, 1.3
+    root, b, sf = np.sqrt(mu**2 + 2 * nu), mu - 2 * lam / c, stats.norm.sf
+    first = np.exp(nu * u) * root * sf(root * u**0.5)
+    second = np.exp(2 * lam / c * (lam / c - mu) * u) * b * sf(b * u**0.5)
+    expected = 4 * lam / c / (root + mu) / (root - b) * (first - second)
+    assert_allclose(ig.joint_transform(u, c, lam, mu, nu=nu), expected)
+
+
 @pytest.mark.parametrize("offset", [0, 1e-9, 1e-4, 2e-3, 1e-2])
 def test_joint_transform_passes_through_its_removable_singularity(offset):
     q = 2.4 + offset  # r(Phi(q)) - 2 lam / c = mu at q = 2 lam mu
