@@ -3,7 +3,7 @@ author: ""
 copyright: ""
 logo: chapters/_static/logo.svg
 only_build_toc_files: true
-exclude_patterns: [_build, .venv, build, dist, "**.ipynb_checkpoints"]
+exclude_patterns: [_build, build, dist, ".*", "**.ipynb_checkpoints"]
 
 execute:
   execute_notebooks: force
@@ -30,7 +30,7 @@ sphinx:
     language: en
     html_static_path: [chapters/_static]
     html_css_files: [ruinbook.css]
-    html_js_files: [formulas.js]
+    html_js_files: [ruinbook.js]
     html_show_copyright: false
     html_use_index: false # chapters/terms.md is the index
     html_domain_indices: false

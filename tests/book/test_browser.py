@@ -106,7 +106,7 @@ def site(html):
 def open_page(browser, site, address, viewport=DESKTOP):
     visit = Visit(browser.new_page(viewport=viewport))
     page, faults = visit.page, visit.faults
-    page.set_default_timeout(120_000)
+    page.set_default_timeout(60_000)
     page.route(lambda url: not url.startswith(site), lambda route: route.abort())
     page.on("request", lambda request: visit.requests.append(request.url))
     page.on("response", lambda reply: reply.status < 400 or faults.append(f"missing: {reply.url}"))

@@ -57,7 +57,7 @@ class TestStoredNotebook:
         assert stored.metadata == METADATA, REFRESH
         prepared = copy.deepcopy(stored)
         for_lab.prepare(prepared)
-        assert [(cell.source, cell.metadata) for cell in stored.cells] == [
+        assert [(for_lab.link_to_files(c.source), c.metadata) for c in stored.cells] == [
             (cell.source, cell.metadata) for cell in prepared.cells
         ], REFRESH
 

@@ -16,3 +16,11 @@ addEventListener("load", async () => {
   });
   for (const box of document.querySelectorAll("div.math mjx-container")) observer.observe(box);
 });
+
+// Save the notebook, where the theme would show its JSON in a new tab.
+addEventListener("DOMContentLoaded", () => {
+  for (const link of document.querySelectorAll("a.btn-download-source-button")) {
+    link.download = "";
+    link.removeAttribute("target");
+  }
+});
