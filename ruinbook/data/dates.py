@@ -25,7 +25,7 @@ _YEAR_FIRST = re.compile(r"(\d{4}) ?[-/.年년] ?(\d\d?) ?[-/.月월] ?(\d\d?) ?
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)(?:\.0+)?")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)\.?")
 _SERIAL = re.compile(r"([1-6]\d{4})(?:[.,]\d+(?:e0)?)?")
-_FILLER = re.compile(r"(?<=\d)(?:st|nd|rd|th|er|o)\b|\b(?:of|de|del|den|г|года|r)\b")
+_FILLER = re.compile(r"(?<=\d)(?:st|nd|rd|th|er|o)\b|\b(?:of|de|del|den|г|года|r)\b|\bd'")
 _WEEKDAY = r"(?:[^\W\d]+\W+)?"
 _MONTH = r"(?P<month>[^\W\d]{3,})"
 _NAMED = [
@@ -101,7 +101,7 @@ def _day(year: str, month: int, day: int) -> int:
 def _month_names(language: str) -> dict[str, int]:
     calendar = library("babel", "month names other than English").Locale(language).months
     names = [
-        (fold(name).rstrip(".").split()[-1], number)
+        (re.findall(r"\w+", fold(name))[-1], number)
         for context in ("format", "stand-alone")
         for width in ("wide", "abbreviated")
         for number, name in calendar[context][width].items()
