@@ -173,15 +173,17 @@ class FromScipy(Size):
         rest = self._from_density(self._mesh(points[-1] + 0.5), 1e-7)
         heights = np.append(np.cumsum(masses[::-1])[::-1], 0) + rest(rest.edges[0])
         starts, skip = np.append(0.0, points), int(points[0] == 0)
-        return _with_head(starts[skip:], heights[skip:], rest)
+        return _with_head(starts[skip:], heights[skip:], rest).times(1 / heights[0])
 
     def _mesh(self, start: float) -> Array:
         """Edges from `start` to where the tail is negligible, or has long been a power."""
         stop = self.upper + 0.5 * self._discrete
         if stop == np.inf:
             x, logs = self._far
-            alive = x[logs + np.log(x) > np.log(NEGLIGIBLE)]
-            stop = start + min(2 * alive.max(initial=self._scale), self._scale * 2.0**_OCTAVES)
+            alive = x[logs + np.log(np.minimum(x, 1)) > np.log(NEGLIGIBLE) + 20]
+            # A power tail is continued from its last value, which must therefore be sound.
+            last = alive.max(initial=self._scale) * (1 if self._index < 1e3 else 2)
+            stop = start + min(last, self._scale * 2.0**_OCTAVES)
         edges = start + graded(self._scale, _OCTAVES + 1)
         edges = np.union1d(edges, self._quantiles)
         return np.append(edges[(edges >= start) & (edges < stop)], stop)

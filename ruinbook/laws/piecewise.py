@@ -118,7 +118,7 @@ class Piecewise:
         last = float(self.coefficients[-1].sum())
         if self.index <= power + 1:
             return np.inf
-        if np.isinf(self.index) or last < NEGLIGIBLE:
+        if np.isinf(self.index) or last <= 0:
             return 0.0
         return float(np.exp(np.log(last) + (power + 1) * np.log(self.end))) / (
             self.index - power - 1
@@ -213,8 +213,8 @@ def fit(
         # The far tail needs fewer digits than the body, whose errors a small loading magnifies.
         body = max(body, (size * width).max())
         allowed = size * np.where(size * right < 1e-6 * body, max(tolerance, 1e-10), tolerance)
-        done = misfit <= allowed + rounding + floor(right) + NEGLIGIBLE / np.maximum(right, 1)
-        done |= (left == 0) | (width <= 1e-14 * right)
+        done = misfit <= allowed + rounding + floor(right) + NEGLIGIBLE
+        done |= (left == 0) | (width <= np.where(size * right < 1e-40 * body, 1e-3, 1e-14) * right)
         # A small misfit that splitting did not reduce is noise in the function.
         noisy = (misfit > previous / 2) & (misfit < 1e4 * tolerance * size)
         final = done | noisy | (left.size + sum(len(k[0]) for k in kept) > _MAX_PANELS)

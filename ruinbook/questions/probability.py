@@ -75,8 +75,8 @@ def ruin_density(m: Model, u: ArrayLike, t: ArrayLike, n_claims: ArrayLike | Non
 
     N counts the claims up to T, a ruining claim included; by default it is summed over. At t = 0
     the density is the limit from above. Atoms of T, as from a steady fall with no claim, are not
-    part of it. Long after most ruins have happened the error is relative to P(T <= t) / (10 t),
-    and a density too small to tell from that error is returned as 0.
+    part of it. Errors are relative to the density or to P(T <= t) / (10 t), whichever is larger,
+    and a density too small to tell from its error is returned as 0.
 
     >>> import ruinbook as rb
     >>> model = rb.LevyModel(1.5, rb.CompoundPoisson(1, rb.exponential(1)), sigma=1)

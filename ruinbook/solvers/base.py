@@ -73,6 +73,10 @@ class Solver(ABC):
     def moments(self, u: Array, of: Quantity, order: int) -> Estimate:
         """E[X**k / k!; T < inf] by order and capital, times a factor that keeps it in range."""
 
+    def by_steps(self, u: float, t: float, levels: int) -> Array | None:
+        """P(T <= t) and its density (rows) for each class, where they need no inversion."""
+        return None
+
     def ripple(self, t: float) -> tuple[float, float]:
         """The frequency in money, and the relative size, of a ripple in the density at time t.
 

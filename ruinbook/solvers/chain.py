@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg, optimize
+from scipy import linalg
 from scipy.sparse import csgraph
 
 from ruinbook.checks import Array
@@ -108,22 +108,6 @@ class Chain:
             stays = linalg.expm(rates * (u / -drift)[:, None, None]).sum(axis=-1)
             atoms.append((u / -drift, stays @ self.start[same]))
         return atoms
-
-    def count_tilt(self, n: int, t: float) -> tuple[float, float]:
-        """The z that makes n claims typical of time t, and the growth rate of E[z**N(t)]."""
-        claims = np.outer(self.claim_rates, self.restart)
-        others = self.transitions - np.diag(self.leaving)
-
-        def growth(log_z: float) -> float:
-            return float(np.linalg.eigvals(others + np.exp(log_z) * claims).real.max())
-
-        typical = np.log(max(n, 1) / (self.claim_rates.max() * t or 1))
-        best = optimize.minimize_scalar(
-            lambda log_z: growth(log_z) * t - max(n, 1) * log_z,
-            bounds=(typical - 3, typical + 8),
-            options={"xatol": 1e-3},
-        ).x
-        return float(np.exp(best)), growth(best)
 
 
 def shortfall(weights: Array) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import optimize
 
 from ruinbook.checks import Array
+from ruinbook.errors import Unsupported
 from ruinbook.models import LevyModel
 from ruinbook.solvers import lattice
 
@@ -85,6 +86,11 @@ class Exponent:
                 found = increasing_root(
                     lambda s: (self(s, count, paid) - killing) / s, 1 / self.scale
                 )
+                if any(f.index <= 1 and (found + paid) * f.end < 50 for f in self.tails):
+                    raise Unsupported(
+                        "The claims have an infinite mean, but outgrow the premium only after "
+                        "an astronomical time: give a horizon or a discount, or cap the claims."
+                    )
             self._roots[key] = found
         return self._roots[key]
 

@@ -62,9 +62,7 @@ class Fold:
 
         def too_large(r: float) -> bool:
             tilted = np.exp(np.minimum(logs + (r - paid) * x, 600)).sum()
-            return bool(
-                exponent.continuous_part(-r) + count * (r - paid) * tilted > killing
-            )
+            return bool(exponent.continuous_part(-r) + count * (r - paid) * tilted > killing)
 
         low, high = 0.0, 0.25 / self.point
         while not too_large(high):

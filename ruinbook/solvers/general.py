@@ -18,7 +18,7 @@ import numpy as np
 from ruinbook.checks import Array
 from ruinbook.laws.piecewise import Piecewise
 from ruinbook.models import LevyModel
-from ruinbook.solvers import lattice
+from ruinbook.solvers import lattice, stepping
 from ruinbook.solvers.base import Plan, Quantity, Solver, Weights, magnitude
 from ruinbook.solvers.chain import Chain
 from ruinbook.solvers.exponent import Exponent
@@ -96,13 +96,22 @@ class GeneralSolver(Solver):
 
         return self._invert(u, prepare, np.abs, rescaled=True)
 
+    def by_steps(self, u: float, t: float, levels: int) -> Array | None:
+        """Claims on a coarse lattice, with a premium and no diffusion, have an exact recursion."""
+        exponent = self.exponent
+        if self.smooth or exponent.spread or exponent.premium <= 0:
+            return None
+        return stepping.by_steps(exponent.tails, exponent.premium, u, t, levels)
+
     def ripple(self, t: float) -> tuple[float, float]:
         """Look for a frequency at which the claims' characteristic function comes back near 1."""
         exponent = self.exponent
         if not 0 < exponent.rate < np.inf:
             return 0.0, 0.0
         stop = max(
-            f.edges[np.count_nonzero(f(f.edges) > 1e-3 * f(0))] for f in exponent.tails if not f.is_zero
+            f.edges[np.count_nonzero(f(f.edges) > 1e-3 * f(0))]
+            for f in exponent.tails
+            if not f.is_zero
         )
         line = Contour(0.0, 16 * stop, 2048)
         frequency = line.nodes.imag

@@ -1,21 +1,19 @@
 """The law of the ruin time, by inverting a solver's transform in the discount rate."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from math import prod
 
 import numpy as np
 
 from ruinbook.checks import Array
-from ruinbook.solvers.base import Solver, Weights, magnitude
-from ruinbook.solvers.inversion import DAMPING, Contour, Estimate, cover, refine
+from ruinbook.solvers.base import Plan, Solver, Weights, magnitude
+from ruinbook.solvers.inversion import DAMPING, PERIODS, TINY, Contour, Estimate, cover, refine
 
-# Inverting in two variables magnifies round-off twice.
-_TWO_WAY_AIM = 5e-8
-
-
-def budget(contours: Sequence[Contour]) -> int:
-    """How many terms an inversion in time, and perhaps in the capital, may take."""
-    return 2**24 if len(contours) > 1 else 2**14
+_MOST_POINTS = 4096
+# The cost of stepping grows with the square of the number of levels; the second is a last resort.
+_QUICK_LEVELS, _MOST_LEVELS = 1000, 20_000
 
 
 def distribution(solver: Solver, u: Array, t: Array) -> Estimate:
@@ -28,123 +26,174 @@ def distribution(solver: Solver, u: Array, t: Array) -> Estimate:
 
 def density(solver: Solver, u: Array, t: Array, n: Array | None) -> tuple[Estimate, Array]:
     """The density of T by cause, jointly with N = n if given, and the size to judge errors by."""
-    value, error = _Inversion(solver, u, t, n, density=True).solve()
-    clean = np.where(value > error, value, 0.0)
-    return Estimate(clean[:-1], error[:-1]), _density_size(value)[:-1]
+    inversion = _Inversion(solver, u, t, n, density=True)
+    value, error = inversion.solve()
+    size = inversion.size(value)
+    clean = np.where(value > 2 * error + 1e-13 * size, value, 0.0)
+    return Estimate(clean[:-1], error[:-1]), size[:-1]
 
 
-def _density_size(value: Array) -> Array:
-    """Long after most ruins the density is tiny, and is resolved only against its past average."""
-    return np.maximum(magnitude(value), 0.1 * np.abs(value[-1]))
+def time_aim(solver: Solver) -> float:
+    """The error to try for. Inverting in the capital as well magnifies round-off twice."""
+    return solver.aim * (5 if solver.promise > 1e-8 else 1)
 
 
-def _distribution_size(value: Array) -> Array:
-    return np.vstack([magnitude(value[:-1]), np.full_like(value[-1:], np.inf)])
+def refine_in_time(
+    solver: Solver,
+    evaluate: Callable[[Sequence[Contour]], Array],
+    contours: list[Contour],
+    wanted: Callable[[Array], Array],
+    t: float,
+    swing: Callable[[Array, float], Array],
+    cost: int = 1,
+) -> Estimate:
+    """`refine` for a time contour and any in the capital, watching for the ripple of a lattice.
+
+    Refinement cannot see a ripple that is far finer than its terms resolve. `swing(values, rate)`
+    is how far the values would move if their density swung fully at that angular rate.
+    """
+    budget = max((2**24 if len(contours) > 1 else 2**14) // cost, 2**10)
+    estimate = refine(evaluate, contours, wanted, budget)
+    frequency, share = solver.ripple(t)
+    if not share or not (rate := frequency * abs(float(solver.chain.drift[0]))):
+        return estimate
+    finer = [c.resolving(f) for c, f in zip(contours, (rate, frequency), strict=False)]
+    ripple = share * np.abs(swing(estimate.value, rate)) * (finer != contours)
+    if (ripple > wanted(estimate.value)).any() and prod(c.terms for c in finer) <= budget:
+        return refine(evaluate, finer, wanted, budget)
+    return Estimate(estimate.value, estimate.error + ripple)
 
 
+@dataclass
 class _Inversion:
-    """Rows of the result are the causes, and then a companion.
+    """Rows of the result are the causes, and then a companion. The atoms of T are left out.
 
-    The companion of a distribution is its density; that of a density is its average up to t.
-    The atoms of T are left out.
+    The companion of a distribution is its density. That of a density is its average up to t, over
+    all causes and counts.
     """
 
-    def __init__(self, solver: Solver, u: Array, t: Array, n: Array | None, density: bool) -> None:
-        self.solver, self.u, self.t, self.n, self.density = solver, u, t, n, density
-        self.size = _density_size if density else _distribution_size
-        self.aim = solver.aim if solver.promise < 1e-8 else max(solver.aim, _TWO_WAY_AIM)
+    solver: Solver
+    u: Array
+    t: Array
+    n: Array | None
+    density: bool
 
     def solve(self) -> Estimate:
-        keys = (self.u, self.t) if self.n is None else (self.u, -self.n, self.t)
-        return cover(np.lexsort(keys), self._attempt, lambda value: 8 * self.aim * self.size(value))
+        enough = min(8 * time_aim(self.solver), 8e-6)
+        order = np.lexsort((self.u, self.t))
+        return cover(order, self._attempt, lambda value: enough * self.size(value))
+
+    def size(self, value: Array) -> Array:
+        """What errors are measured against. A tiny density is resolved only against its average."""
+        if self.density:
+            return np.maximum(np.abs(value), 0.1 * np.abs(value[-1]))
+        return np.vstack([magnitude(value[:-1]), np.full_like(value[-1:], np.inf)])
 
     def _attempt(self, pending: Array) -> tuple[Array, Array, Estimate]:
-        anchor = pending[-1]
-        u, t = float(self.u[anchor]), float(self.t[anchor])
-        radius, growth, circle = 1.0, 0.0, 1.0
-        usable = self.t[pending] >= t / 4
-        if self.n is not None:
-            radius, growth = self.solver.chain.count_tilt(int(self.n[anchor]), t)
-            circle = 22 + 9 * np.sqrt(self.n[anchor])
-            usable &= np.abs(self.n[pending] - self.n[anchor]) < circle / 2
-        damping = self._saddle(u, t, radius, growth)
-        plan = self.solver.plan(u, Weights(growth + damping / t, radius))
-        usable &= (self.u[pending] >= plan.serves[0]) & (self.u[pending] <= plan.serves[1])
-        tried = pending[usable][-4096:]
-        near = (self.t[tried] >= 0.6 * t) & (self.u[tried] >= plan.near)
-        if damping > DAMPING or self.n is not None:
-            near = tried == anchor
-        near |= tried == anchor
-        capitals, which = np.unique(self.u[tried], return_inverse=True)
-        times, first = self.t[tried], Contour(growth + damping / t, 4 * t)
+        u, t = float(self.u[pending[-1]]), float(self.t[pending[-1]])
+        if stepped := self._by_steps(pending[-1:], _QUICK_LEVELS):
+            return stepped
 
-        def evaluate(contours: Sequence[Contour]) -> Array:
-            clock, *money = contours
-            # The check with a longer period takes a finer circle too.
-            points = round(circle * clock.period / first.period) if self.n is not None else 1
-            z = radius * np.exp(2j * np.pi / points * np.arange(points)) if points > 1 else 1.0
-            q = np.repeat(clock.nodes, points)
-            weights = Weights(q, np.tile(z, clock.terms))
-            transform = plan.evaluate(money, capitals, weights, damping)
-            for time, mass in self.solver.chain.straight_falls(capitals):
-                if mass.any():
-                    logs = np.log(mass, out=np.full(len(mass), -np.inf), where=mass > 0)
-                    transform[..., 0, :, :] -= np.exp(logs + damping - np.outer(q, time))
-            transform = transform.reshape(*transform.shape[:-2], clock.terms, points, -1)
-            log_factor = np.full(len(tried), -damping)
-            if self.n is None:
-                transform = transform[..., 0, which]
-            else:
-                n = self.n[tried].astype(int)
-                transform = np.fft.fft(transform, axis=-2)[..., n % points, which] / points
-                log_factor -= n * np.log(radius)
-            kernel = clock.weights(times, log_factor)
-            summed = kernel / (clock.nodes - growth)[:, None]
-            main, other = (kernel, summed / times) if self.density else (summed, kernel)
-            rows = np.einsum("lki,...ki->l...i", main, transform).real
-            companion = np.einsum("lki,...ki->l...i", other, transform.sum(axis=-3)).real
-            return np.concatenate([rows, companion[..., None, :]], axis=-2)
+        damping = self._saddle(u, t)
+        plan = self.solver.plan(u, Weights(damping / t))
+        earliest, counts = (t / 4, range(1)) if self.n is None else self._counts(u, t, damping)
+        capitals = self.u[pending]
+        usable = (capitals >= plan.serves[0]) & (capitals <= plan.serves[1])
+        tried = pending[usable & (self.t[pending] >= earliest)][-_MOST_POINTS:]
+        capitals, times = self.u[tried], self.t[tried]
+        near = (times >= 0.6 * t) & (capitals >= plan.near)
+        if damping > DAMPING:
+            near = (times == t) & (capitals == u)
 
-        def wanted(value: Array) -> Array:
-            return np.where(near, self.aim * self.size(value), np.inf)
-
-        contours = [replace(first, terms=224 if times.min() > 0.6 * t else 384), *plan.contours]
-        limit = max(int(budget(contours) / circle), 2**11)
-        estimate = refine(evaluate, contours, wanted, limit)
-
-        # Refinement cannot see a ripple that is far finer than its terms resolve.
-        frequency, share = self.solver.ripple(float(times.min()))
-        if share:
-            speed = abs(float(self.solver.chain.drift[0])) * frequency
-            ripple = share * np.abs(estimate.value if self.density else estimate.value[-1] / speed)
-            if (ripple > self.aim * self.size(estimate.value)).any():
-                finer = [c.resolving(f) for c, f in zip(contours, (speed, frequency), strict=False)]
-                if np.prod([c.terms for c in finer]) <= limit:
-                    estimate, ripple = refine(evaluate, finer, wanted, limit), 0 * ripple
-            estimate = Estimate(estimate.value, estimate.error + ripple)
+        clock = Contour(damping / t, PERIODS * t, 224 if times.min() >= 0.6 * t else 384)
+        estimate = refine_in_time(
+            self.solver,
+            partial(self._evaluate, plan, tried, counts),
+            [clock, *plan.contours],
+            lambda value: np.where(near, time_aim(self.solver) * self.size(value), np.inf),
+            float(times.min()),
+            self._swing,
+            cost=int(np.sqrt(len(counts))),
+        )
+        if (estimate.error[:, -1] > self.solver.promise * self.size(estimate.value)[:, -1]).any():
+            return self._by_steps(pending[-1:], _MOST_LEVELS) or (tried, near, estimate)
         return tried, near, estimate
 
-    def _saddle(self, u: float, t: float, radius: float, growth: float) -> float:
-        """The damping up to t that gives the sharpest Chernoff bound, or the usual one if larger.
+    def _by_steps(self, point: Array, levels: int) -> tuple[Array, Array, Estimate] | None:
+        u, t = self.u[point].item(), self.t[point].item()
+        if self.n is not None or (exact := self.solver.by_steps(u, t, levels)) is None:
+            return None
+        main, other = (exact[1], exact[0] / t) if self.density else exact
+        value = np.concatenate([[0], main, [other.sum()]])[:, None]
+        return point, np.ones(1, bool), Estimate(value, 0 * value)
+
+    def _swing(self, value: Array, rate: float) -> Array:
+        if self.density:
+            return value
+        return value * (value[-1] / (rate * np.abs(value[:-1]).sum(axis=0) + TINY))
+
+    def _evaluate(
+        self, plan: Plan, tried: Array, counts: range, contours: Sequence[Contour]
+    ) -> Array:
+        (clock, *money), times = contours, self.t[tried]
+        capitals, which = np.unique(self.u[tried], return_inverse=True)
+        damping = clock.abscissa * times.max()
+        # Counts are Fourier coefficients on a circle, which the check's longer period refines.
+        points = round(len(counts) * clock.period / (PERIODS * times.max()))
+        q, z = np.repeat(clock.nodes, points), np.exp(2j * np.pi / points * np.arange(points))
+        weights = Weights(q) if self.n is None else Weights(q, np.tile(z, clock.terms))
+        transform = plan.evaluate(money, capitals, weights, damping)
+        for time, mass in self.solver.chain.straight_falls(capitals):
+            if mass.any():
+                logs = np.log(mass, out=np.full(len(mass), -np.inf), where=mass > 0)
+                transform[..., 0, :, :] -= np.exp(logs + damping - np.outer(q, time))
+
+        transform = transform.reshape(*transform.shape[:-2], clock.terms, points, -1)
+        wanted = over_all = transform[..., 0, which]
+        if self.n is not None:
+            n = self.n[tried]
+            wanted = np.fft.fft(transform, axis=-2)[..., (n % points).astype(int), which] / points
+            wanted *= (counts.start <= n) & (n < counts.stop)
+        kernel = clock.weights(times, -damping)
+        summed = kernel / clock.nodes[:, None]
+        main, other = (kernel, summed / times) if self.density else (summed, kernel)
+        rows = np.einsum("lki,...ki->l...i", main, wanted).real
+        companion = np.einsum("lki,...ki->l...i", other, over_all.sum(axis=-3)).real
+        return np.concatenate([rows, companion[..., None, :]], axis=-2)
+
+    def _log_bound(self, u: float, t: float, damping: float, count: float = 1.0) -> float:
+        """The log of E[count**N exp(damping (1 - T / t))], roughly: Chernoff's bound on ruin by t."""
+        weights = Weights(damping / t, count)
+        plan = self.solver.plan(u, weights)
+        value = plan.evaluate(plan.contours, np.array([u]), weights, damping)
+        total = abs(value[(0,) * len(plan.contours)].sum())
+        return float(np.log(total)) if total else -np.inf
+
+    def _saddle(self, u: float, t: float) -> float:
+        """The damping up to t that gives the sharpest bound, or the usual one if that is larger.
 
         When ruin by t is far less likely than ruin a little later, nothing else finds its digits.
         """
-
-        def log_bound(damping: float) -> float:
-            weights = Weights(growth + damping / t, radius)
-            plan = self.solver.plan(u, weights)
-            value = plan.evaluate(plan.contours, np.array([u]), weights, damping)
-            total = abs(value[(0,) * len(plan.contours)].sum())
-            return np.log(total) if total else -np.inf
-
-        ratio, dampings = 1.5, [DAMPING / 1.5, DAMPING]
-        logs = [log_bound(damping) for damping in dampings]
-        while -620 < logs[-1] < logs[-2]:
+        ratio, underflow, dampings = 1.5, -620, [DAMPING / 1.5, DAMPING]
+        logs = [self._log_bound(u, t, damping) for damping in dampings]
+        while underflow < logs[-1] < logs[-2]:
             dampings.append(ratio * dampings[-1])
-            logs.append(log_bound(dampings[-1]))
-        if len(logs) < 3 or logs[-1] <= -620:
+            logs.append(self._log_bound(u, t, dampings[-1]))
+        if len(logs) < 3 or logs[-1] <= underflow:
             return dampings[-1]
         before, middle, after = logs[-3:]
         offset = (before - after) / (2 * (before - 2 * middle + after))
         # A little past the saddle, so that the wrapped-round function is negligible.
         return max(dampings[-2] * ratio**offset + 2, DAMPING)
+
+    def _counts(self, u: float, t: float, damping: float) -> tuple[float, range]:
+        """An earlier time, and the numbers of claims that are not negligible from then to t."""
+        rates = self.solver.chain.claim_rates
+        # Ruin from a large capital takes more claims than usual.
+        fall = self._log_bound(u, t, damping) - self._log_bound(u, t, damping, 0.99)
+        most = max(rates.max() * t, 100 * fall if np.isfinite(fall) else 0)
+        earliest = t * max(0.25, 1 - 6 / np.sqrt(most + 1))
+        least = rates.min() * earliest
+        return earliest, range(
+            max(int(least - 8 * least**0.5 - 10), 0), int(most + 8 * most**0.5 + 14)
+        )

@@ -8,6 +8,8 @@ function is smooth, whatever kinks it has elsewhere.
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import product
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
@@ -91,46 +93,66 @@ def refine(
     if not contours:
         value = evaluate(contours)
         return Estimate(value, np.zeros(value.shape))
-    contours, axes = list(contours), range(len(contours))
-    previous = np.inf
+    previous = previous_checked = np.inf
     while True:
         table = evaluate(contours)
-        value, error, on_kink = _extrapolate(table, len(contours))
+        value, error, rule = _extrapolate(table, len(contours))
         allowed = wanted(value) + TINY
+        finer = _double_where_needed(contours, table, allowed)
+        last = prod(contour.terms for contour in finer) > budget
         excess = (error / allowed).max(initial=0.0)
-        best = table[(0,) * len(contours)]
-        gaps = [np.abs(best - table[tuple(int(a == axis) for a in axes)]) for axis in axes]
-        blame = np.array([(gap / allowed).max(initial=0.0) for gap in gaps])
-        grow = blame >= blame.max() / 8
-        size = np.prod([contour.terms for contour in contours])
         # Small differences that no longer shrink are round-off.
         noise = 1e-8 * np.abs(np.where(allowed < np.inf, value, 0)).max(initial=0.0)
-        stalled = excess > previous / 1.3 and (error <= np.maximum(allowed, noise)).all()
-        if not excess > 1 or stalled or size * 2 ** grow.sum() > budget:
-            break
-        previous = excess
-        contours = [
-            replace(c, terms=c.terms * (1 + g)) for c, g in zip(contours, grow, strict=True)
-        ]
-    other = evaluate([replace(contour, period=1.07 * contour.period) for contour in contours])
-    second = _extrapolate(other, len(contours), on_kink)[0]
-    return Estimate(value, np.maximum(error, 2 * np.abs(value - second)))
+        last |= excess > previous / 1.3 and bool((error <= np.maximum(allowed, noise)).all())
+        if last or not excess > 1:
+            other = evaluate([replace(c, period=1.07 * c.period) for c in contours])
+            second = _extrapolate(other, len(contours), rule)[0]
+            error = np.maximum(error, 2 * np.abs(value - second))
+            checked = (error / allowed).max(initial=0.0)
+            if last or not 4 < checked < previous_checked / 1.3:
+                return Estimate(value, error)
+            previous_checked = checked
+        contours, previous = finer, excess if excess > 1 else np.inf
+
+
+def _double_where_needed(
+    contours: Sequence[Contour], table: Array, allowed: Array
+) -> list[Contour]:
+    """More terms for each variable in which halving them changes the values much."""
+    units = np.eye(len(contours), dtype=int)
+    gaps = [np.abs(table[tuple(0 * unit)] - table[tuple(unit)]) for unit in units]
+    blames = [(gap / allowed).max(initial=0.0) for gap in gaps]
+    return [
+        contour if blame < max(blames) / 8 else replace(contour, terms=2 * contour.terms)
+        for contour, blame in zip(contours, blames, strict=True)
+    ]
 
 
 def _extrapolate(
-    table: Array, dimensions: int, on_kink: Array | None = None
+    table: Array, dimensions: int, choice: Array | None = None
 ) -> tuple[Array, Array, Array]:
-    """The best value in a table of levels, its error, and whether it sits on a kink."""
-    fine, middle, coarse = (table[(level,) * dimensions] for level in range(LEVELS))
-    change = np.abs(fine - middle)
-    # On a kink the error halves with each doubling, and Richardson's rule removes it. Just beside
-    # one the rule seems to converge sooner than it does, which the geometric mean allows for.
-    residual = np.abs(2 * fine - 3 * middle + coarse)
-    kink_error = residual + np.sqrt(residual) * np.sqrt(change)
-    if on_kink is None:
-        on_kink = kink_error < change / 2
-    value = np.where(on_kink, 2 * fine - middle, fine)
-    return value, np.where(on_kink, kink_error, change), on_kink
+    """The best value in a table of levels, its error, and which rule gave it.
+
+    On a kink the error halves with each doubling, and Richardson's rule removes it. A kink may
+    cross either variable, or run between the two.
+    """
+
+    def along(direction: tuple[int, ...]) -> list[Array]:
+        return [table[tuple(level * step for step in direction)] for level in range(LEVELS)]
+
+    fine, middle, _ = along((1,) * dimensions)
+    values, errors = [fine], [np.abs(fine - middle)]
+    for direction in list(product((0, 1), repeat=dimensions))[1:]:
+        fine, middle, coarse = along(direction)
+        across = along(tuple(1 - step for step in direction))[1]
+        residual = np.abs(2 * fine - 3 * middle + coarse)
+        # Just beside a kink the rule seems to converge sooner than it does; hence the roots.
+        beside = 2 * np.sqrt(residual) * np.sqrt(np.abs(fine - middle))
+        values.append(2 * fine - middle)
+        errors.append(residual + beside + np.abs(fine - across))
+    if choice is None:
+        choice = np.argmin(errors, axis=0)
+    return np.choose(choice, values), np.choose(choice, errors), choice
 
 
 def cover(

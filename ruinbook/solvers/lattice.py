@@ -15,6 +15,7 @@ _MOMENTS = 24
 _CELL = 4.0  # the largest |s| times the length of a cell
 _REACH = 42.0  # exp(-_REACH) is negligible
 _BLOCK = 2**20
+_MANY_PANELS = 1500
 
 
 def _cell_moments(f: Piecewise, step: float, stop: float) -> Array:
@@ -32,7 +33,7 @@ def _cell_moments(f: Piecewise, step: float, stop: float) -> Array:
         for k in range(_MOMENTS):
             moments[k] = np.add.reduceat(masses, first)
             masses *= y
-        if len(f.lattices) >= 8:
+        if sum(kept.size + 1000 for kept in f.lattices.values()) > _BLOCK:
             f.lattices.clear()
         result = moments / special.factorial(np.arange(_MOMENTS))[:, None]
         f.lattices[step, stop] = result
@@ -77,6 +78,9 @@ def at_points(f: Piecewise, s: Array, derivative: bool = False) -> Array:
         both = np.zeros((1 + derivative, s.size))
     elif np.iscomplexobj(s):
         both = _at_complex(f, s.ravel(), derivative)
+    elif len(f.edges) > _MANY_PANELS and (s > 0).all():
+        # The lattice is kept, so a search for a root does not go through every atom each time.
+        both = _at_complex(f, s.ravel() + 0j, derivative).real
     else:
         both = np.array([power_moments(f, point, 1 + derivative) for point in s.ravel()]).T
         both[1:] *= -1

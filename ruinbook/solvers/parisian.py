@@ -17,8 +17,8 @@ import numpy as np
 from ruinbook.checks import Array
 from ruinbook.solvers.base import Solver, Weights
 from ruinbook.solvers.exponent import Exponent
-from ruinbook.solvers.horizon import budget
-from ruinbook.solvers.inversion import Contour, Estimate, cover, refine
+from ruinbook.solvers.horizon import refine_in_time
+from ruinbook.solvers.inversion import Contour, Estimate, cover
 
 
 def transform(solver: Solver, exponent: Exponent, u: Array, delay: Array, q: float) -> Estimate:
@@ -30,7 +30,7 @@ def transform(solver: Solver, exponent: Exponent, u: Array, delay: Array, q: flo
     level = q / root if root else exponent.net_profit
     # Long stays are exponentially rare under light tails; damp less to keep their digits.
     rarity = -exponent(exponent.lowest_point())
-    aim = max(solver.aim, 1e-8 if solver.promise > 1e-8 else 0)
+    aim = solver.aim
 
     def attempt(pending: Array) -> tuple[Array, Array, Estimate]:
         top, d = float(u[pending[-1]]), float(delay[pending[-1]])
@@ -73,17 +73,15 @@ def transform(solver: Solver, exponent: Exponent, u: Array, delay: Array, q: flo
             not_short_from_zero = invert(clock, 1 / (phi[:, None] - root))
             return np.exp(-q * delays) * (long + short * long_from_zero / not_short_from_zero)
 
-        contours = [Contour.reaching(d), *(plan.contours if top >= 0 else [])]
-        frequency, share = solver.ripple(float(delays.min()))
-        speed = abs(exponent.premium) * frequency
-        ripple = 2 * share / (speed * delays) if share and speed else 0 * delays
-        if ripple.max() > aim:
-            finer = [c.resolving(f) for c, f in zip(contours, (speed, frequency), strict=False)]
-            if np.prod([c.terms for c in finer]) <= budget(contours):
-                contours, ripple = finer, 0 * ripple
-        value, error = refine(
-            evaluate, contours, lambda v: np.where(near, aim * np.abs(v), np.inf), budget(contours)
+        contours = [Contour.reaching(d, terms=224), *(plan.contours if top >= 0 else [])]
+        estimate = refine_in_time(
+            solver,
+            evaluate,
+            contours,
+            lambda value: np.where(near, aim * np.abs(value), np.inf),
+            float(delays.min()),
+            lambda value, rate: 2 * value / (rate * delays),
         )
-        return tried, near, Estimate(value, error + ripple * np.abs(value))
+        return tried, near, estimate
 
     return cover(np.lexsort((u, delay)), attempt, lambda value: 8 * aim * np.abs(value))

@@ -1,0 +1,72 @@
+"""Finite horizons, exactly, when all claims are multiples of one amount and there is no diffusion.
+
+The ruin probability then has a kink wherever u or u + c t is such a multiple, which is the worst
+case for inversion. But between two such times the premium changes nothing: a path is ruined if its
+total passes a fixed multiple. So the law of the total can be stepped from one to the next.
+"""
+
+from fractions import Fraction
+from math import lcm
+
+import numpy as np
+from scipy import special
+
+from ruinbook.checks import Array
+from ruinbook.laws.piecewise import NEGLIGIBLE, Piecewise
+
+_MAX_CLAIMS_A_STEP = 200
+
+
+def by_steps(
+    tails: list[Piecewise], premium: float, u: float, t: float, levels: int
+) -> Array | None:
+    """P(T <= t) and the density at t (rows) for each class; None if it takes over `levels`."""
+    span = _common_span(tails, u + premium * t, levels)
+    if not span:
+        return None
+    first, last = int(u / span), int((u + premium * t) / span)
+    above = np.array([tail(np.arange(last + 1) * span * (1 + 1e-11)) for tail in tails])
+    rate = above[:, 0].sum()
+    if rate * min(t, span / premium) > _MAX_CLAIMS_A_STEP:
+        return None
+    sizes = np.trim_zeros(np.append(0, -np.diff(above.sum(axis=0))) / rate, "b")
+
+    def step(length: float) -> tuple[Array, Array]:
+        """The law of the claims' total in a step, and each class's ruin by room left."""
+        law, time_at, power, n = np.zeros(last + 1), np.zeros(last + 1), np.ones(1), 0
+        more = 1.0
+        while more > NEGLIGIBLE and power.any():
+            mean, more = rate * length, special.gammainc(n + 1, rate * length)
+            law[: len(power)] += (
+                np.exp(special.xlogy(n, mean) - mean - special.gammaln(n + 1)) * power
+            )
+            time_at[: len(power)] += more / rate * power
+            power, n = np.convolve(power, sizes if sizes.size else [0])[: last + 1], n + 1
+        return np.trim_zeros(law, "b"), np.array([np.convolve(time_at, row) for row in above])
+
+    lengths = np.diff([0, *((np.arange(first + 1, last + 1) * span - u) / premium), t]).clip(0)
+    lengths[1:-1] = span / premium
+    steps = {length: step(length) for length in set(lengths)}
+    alive, ruined = np.ones(1), np.zeros(len(tails))
+    for allowed, length in enumerate(lengths, start=first):
+        law, ruin = steps[length]
+        ruined += ruin[:, allowed::-1][:, : len(alive)] @ alive
+        alive = np.convolve(alive, law[: allowed + 1])[: allowed + 1]
+    return np.array([ruined, above[:, ::-1][:, : len(alive)] @ alive])
+
+
+def _common_span(tails: list[Piecewise], reach: float, levels: int) -> float | None:
+    """The largest amount of which all claims up to `reach` are multiples, if not too small."""
+    points = []
+    for tail in tails:
+        count = np.searchsorted(tail.edges, reach, "right")
+        if count > levels or tail.coefficients[:count, 1:].any():
+            return None
+        points += [] if tail.is_zero else tail.edges[1 : count + 1].tolist()
+    smallest, parts = min(points), 1
+    for point in (point for point in points if point <= reach):
+        ratio = Fraction(point / smallest).limit_denominator(levels)
+        parts = lcm(parts, ratio.denominator)
+        if abs(ratio * smallest - point) > 1e-12 * point or parts * reach > levels * smallest:
+            return None
+    return smallest / parts
