@@ -155,7 +155,7 @@ class _Quadrature:
         return density
 
     def _levels(self, u: float, width: float) -> tuple[Array, Array]:
-        """Nodes and weights for the surplus, crowded at u, where H(0, t, u, y) starts as a spike."""
+        """Nodes and weights for the surplus, crowded at u, where H starts as a spike."""
         v, dv = _legendre(round(20 * self.fineness))
         reach = np.arcsinh(u / width)
         angle = np.pi / 2 * v  # the sine crowds nodes at zero too, where the claim law may be rough
