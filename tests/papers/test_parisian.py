@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.integrate import quad, simpson
-from scipy.special import roots_sh_legendre
+from scipy.special import ndtr, roots_sh_legendre
 
 import ruinbook as rb
 from ruinbook.papers import inverse_gaussian as ig
@@ -179,3 +179,29 @@ def test_against_the_general_solver(model):
     assert_allclose(parisian.parisian_probability(u, 0.5, *model), expected, rtol=1e-7)
     expected = rb.parisian_transform(general, u, delay=0.5, discount=0.3)
     assert_allclose(parisian.parisian_transform(u, 0.5, *model, 0.3), expected, rtol=1e-7)
+
+
+@pytest.mark.parametrize("model", [PROFITABLE[1], UNPROFITABLE[1]])
+def test_the_chapters_integrals_over_the_level(model):
+    """The weight and the two stays exactly as the chapter displays them, by plain quadrature."""
+    c, lam, mu = model
+    u, d, q = 1.5, 0.7, 0.3
+    gamma, eta, x = lam / c, mu - lam / c, c * d
+    b = np.sqrt(eta**2 + 2 * q / c)
+
+    def weight(v):
+        def integrand(z):
+            passage = z * np.exp(gamma * z - z**2 / (2 * u)) / np.sqrt(2 * np.pi * u**3)
+            return passage * (np.exp(-b * abs(v - z)) - np.exp(-b * (v + z)))
+
+        inner = integral(integrand, 0, v) + integral(integrand, v, 30)
+        return 2 * gamma / b * np.exp(-2 * gamma * v - mu**2 * u / 2) * inner
+
+    def unreached(a):
+        return ndtr((v - a * x) / x**0.5) - np.exp(2 * a * v) * ndtr(-(v + a * x) / x**0.5)
+
+    v, dv = 20 * np.array(roots_sh_legendre(80))
+    g = np.array([weight(level) for level in v]) * dv
+    long, short = g @ (np.exp(-eta * v) * unreached(eta)), g @ (np.exp(-b * v) * (1 - unreached(b)))
+    from_zero, from_u = parisian.parisian_transform([0, u], d, *model, q)
+    assert_allclose(from_u, np.exp(-q * d) * long + short * from_zero, rtol=1e-8)
