@@ -92,11 +92,13 @@ class RiskProcess:
         """Q(z, theta) of (3.3)."""
         return np.asarray(self.Q_V + np.diag(self.beta * z + (self.sigma * z) ** 2 / 2 - discount))
 
+    def determinant(self, discount: float = 0.0) -> Polynomial:
+        """det Q(z, theta) as a polynomial in z; by Lemma 3 it has p_c roots on the left."""
+        return _determinant(self._entries(discount)).trim()
+
     def polynomial(self, discount: float = 0.0) -> Polynomial:
         """The modified Cramér–Lundberg equation (3.9), as its left side minus its right."""
-        Q = [[Polynomial([rate]) for rate in row] for row in self.Q_V]
-        for i, (beta, sigma) in enumerate(zip(self.beta, self.sigma, strict=True)):
-            Q[i][i] += Polynomial([-discount, beta, sigma**2 / 2])
+        Q = self._entries(discount)
         # Bordering Q with lambda and a gives a matrix whose determinant is -a' Q* lambda.
         bordered = [[*row, Polynomial([lam])] for row, lam in zip(Q, self.lam, strict=True)]
         bordered.append([Polynomial([a]) for a in (*self.a, 0)])
@@ -134,6 +136,13 @@ class RiskProcess:
         creeping = np.zeros_like(self.Q_V)
         creeping[:, self.E_c] = answer[:-1].real.T
         return Solution(creeping, answer[-1].real)
+
+    def _entries(self, discount: float) -> list[list[Polynomial]]:
+        """The entries of (3.3), as polynomials in z."""
+        Q = [[Polynomial([rate]) for rate in row] for row in self.Q_V]
+        for i, (beta, sigma) in enumerate(zip(self.beta, self.sigma, strict=True)):
+            Q[i][i] += Polynomial([-discount, beta, sigma**2 / 2])
+        return Q
 
     def _doubt(self, gamma: Roots, discount: float) -> Array:
         """How far rounding may have moved each root; refuses roots that Theorem 1(iv) excludes."""

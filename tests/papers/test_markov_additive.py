@@ -50,6 +50,19 @@ def test_the_theorems_count_the_roots(best_drift, discount, count):
     assert process.negative_roots(discount).size == count
 
 
+@pytest.mark.parametrize("discount", [0, 0.2])
+def test_lemmas_2_and_3(discount):
+    process = RiskProcess(**four_states(5), numerator=WAVY[0], denominator=WAVY[1])
+    determinant = process.determinant(discount)
+    assert determinant.degree() == 4  # two for the diffusing state, none for the still one
+    assert (determinant.roots().real < 0).sum() == 2  # the diffusing state and the falling one
+    leaving = -np.diag(process.Q_V)
+    for z in 1j * np.linspace(-5, 5, 10):
+        matrix = process.matrix(z, discount)
+        assert determinant(z) == pytest.approx(np.linalg.det(matrix), rel=1e-12)
+        assert np.all(abs(np.linalg.solve(matrix, process.lam)) <= leaving / (leaving + discount))
+
+
 @pytest.mark.parametrize(
     ("premium", "sigma", "discount"),
     [(c, 0, q) for c in (2, 1.25, 0.5, 0, -1) for q in (0, 0.3)]
