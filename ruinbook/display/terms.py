@@ -3,6 +3,7 @@
 from collections import defaultdict
 from itertools import groupby
 from typing import Any
+from unicodedata import combining, normalize
 
 from docutils import nodes
 from sphinx.application import Sphinx
@@ -33,8 +34,8 @@ def fill_index(app: Sphinx, doctree: nodes.document, page: str) -> None:
         if _PLACEHOLDER not in index["classes"]:
             continue
         places = _places(app, page)
-        terms = sorted(places, key=lambda term: [part.casefold() for part in term])
-        for letter, of_letter in groupby(terms, key=lambda term: term[0][0].upper()):
+        terms = sorted(places, key=lambda term: [_plain(part) for part in term])
+        for letter, of_letter in groupby(terms, key=lambda term: _plain(term[0])[0].upper()):
             index += nodes.rubric(letter, letter)
             heading = None
             for term in of_letter:
@@ -47,6 +48,11 @@ def fill_index(app: Sphinx, doctree: nodes.document, page: str) -> None:
                 index += line
 
 
+def _plain(words: str) -> str:
+    """Words as they are filed: without capitals or accents."""
+    return "".join(c for c in normalize("NFKD", words.casefold()) if not combining(c))
+
+
 def _places(app: Sphinx, index_page: str) -> dict[tuple[str, ...], dict[str, nodes.Node]]:
     """For each term, or term and subentry, one link to each section that defines it."""
     places: dict[tuple[str, ...], dict[str, nodes.Node]] = defaultdict(dict)
@@ -54,7 +60,8 @@ def _places(app: Sphinx, index_page: str) -> dict[tuple[str, ...], dict[str, nod
     for page in app.env.collect_relations():  # in reading order
         # Functions and classes have entries too, but the API page is their index.
         terms = [entry for entry in entries.get(page, ()) if entry[2].startswith("index-")]
-        targets = app.env.get_doctree(page).ids if terms else {}
+        anchors = app.env.get_doctree(page).findall(nodes.Element) if terms else ()
+        targets = {name: node for node in anchors for name in node["ids"]}
         for _, term, target, *_ in terms:
             where = _section_number(app, page, targets.get(target))
             link = make_refnode(app.builder, index_page, page, target, nodes.Text(where))

@@ -236,7 +236,8 @@ def test_the_front_door_leads_to_a_menu_that_opens_on_a_phone(browser, site):
     page.wait_for_url("**/chapters/intro.html")
     page.locator(".primary-toggle:visible").click()
     page.locator("nav.bd-links a[href='terms.html']").click()
-    page.locator(".index-of-terms a[href^='classical.html#index-']").first.wait_for()
+    entry = page.locator(".index-of-terms a[href^='classical.html#index-']").first
+    expect(entry).to_have_text(re.compile(r"§1\.\d"), timeout=60_000)
     page.close()
 
 
