@@ -99,7 +99,7 @@ def judge(estimate: Estimate, promise: float, size: Array | None = None) -> Arra
         relative = (error - TINY) / ((np.abs(value) if size is None else size) + TINY)
         if not (worst := relative.max()) <= promise or np.isnan(value).any():
             warnings.warn(
-                f"The estimated relative error is {worst:.1g}, more than the {promise:g} that is "
+                f"The estimated relative error is {worst:.1e}, more than the {promise:g} that is "
                 "promised. Trust only the leading digits, or check the result with simulate.",
                 AccuracyWarning,
                 stacklevel=_caller_depth(),

@@ -52,6 +52,8 @@ class Solver(ABC):
     """A method that gives the joint transform at ruin, by cause, for one model."""
 
     chain: Chain
+    smooth: bool = True
+    """Whether the claims have no atoms or kinks."""
     promise: float
     """The relative error that the package promises for this model."""
     aim: float

@@ -1,7 +1,7 @@
 """Functions cut off above the capital, their tails kept as one atom. See `general` for why."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -39,9 +39,7 @@ class Fold:
 
     def line(self, contour: Contour, shift: float = 0.0, both_halves: bool = False) -> "Line":
         """The contour, moved right by `shift`, ready to transform folded functions."""
-        return Line(
-            self, Contour(contour.abscissa + shift, contour.period, contour.terms), both_halves
-        )
+        return Line(self, replace(contour, abscissa=contour.abscissa + shift), both_halves)
 
     def _adjustment(self, exponent: Exponent, weights: Weights) -> float:
         """The folded model's adjustment coefficient, from below, to within 1 / (4 point)."""

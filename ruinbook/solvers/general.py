@@ -42,7 +42,7 @@ class GeneralSolver(Solver):
     def __init__(self, model: LevyModel) -> None:
         self.chain, self.exponent = Chain.of(model), Exponent(model)
         self.smooth = all(process.smooth for process in model.classes)
-        self.promise, self.aim = (1e-7, 1e-8) if self.smooth else (1e-5, 5e-7)
+        self.promise, self.aim = (1e-7, 1e-8) if self.smooth else (1e-5, 4e-7)
         # A capital of zero is the limit from above, and this is far enough along.
         self._least = 1e-28 * self.exponent.scale
         self._roots: dict[bytes, Array] = {}
@@ -55,7 +55,12 @@ class GeneralSolver(Solver):
             penalty = Penalty(0.0, [tail.window(weights.beyond) for tail in self.exponent.tails])
         near = u * max(0.6, 1 - 3 / (fold.tilt * u or 1)) if u > self._least else 0.0
         evaluate = partial(self._evaluate, fold, penalty)
-        return Plan(evaluate, [Contour.reaching(u, -fold.tilt)], (min(u / 4, near), u), near)
+        return Plan(
+            evaluate,
+            [Contour.reaching(u, -fold.tilt, rough=not self.smooth)],
+            (min(u / 4, near), u),
+            near,
+        )
 
     def transform(self, u: Array, weights: Weights, penalty: Penalty | None = None) -> Estimate:
         """Expected real weights, or discounted penalty, by cause and capital."""

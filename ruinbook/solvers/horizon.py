@@ -1,7 +1,7 @@
 """The law of the ruin time, by inverting a solver's transform in the discount rate."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from math import prod
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from ruinbook.checks import Array
 from ruinbook.solvers.base import Plan, Solver, Weights, magnitude
-from ruinbook.solvers.inversion import DAMPING, PERIODS, TINY, Contour, Estimate, cover, refine
+from ruinbook.solvers.inversion import DAMPING, TINY, Contour, Estimate, cover, refine
 
 _MOST_POINTS = 4096
 # The cost of stepping grows with the square of the number of levels; the second is a last resort.
@@ -52,7 +52,7 @@ def refine_in_time(
     Refinement cannot see a ripple that is far finer than its terms resolve. `swing(values, rate)`
     is how far the values would move if their density swung fully at that angular rate.
     """
-    budget = max((2**24 if len(contours) > 1 else 2**14) // cost, 2**10)
+    budget = max((2**23 if len(contours) > 1 else 2**14) // cost, 2**10)
     estimate = refine(evaluate, contours, wanted, budget)
     frequency, share = solver.ripple(t)
     if not share or not (rate := frequency * abs(float(solver.chain.drift[0]))):
@@ -94,21 +94,23 @@ class _Inversion:
         if stepped := self._by_steps(pending[-1:], _QUICK_LEVELS):
             return stepped
 
-        damping = self._saddle(u, t)
+        clock = Contour.reaching(t, terms=224, rough=not self.solver.smooth)
+        usual = clock.abscissa * t
+        damping = max(saddle := self._saddle(u, t), usual)
         plan = self.solver.plan(u, Weights(damping / t))
         earliest, counts = (t / 4, range(1)) if self.n is None else self._counts(u, t, damping)
         capitals = self.u[pending]
         usable = (capitals >= plan.serves[0]) & (capitals <= plan.serves[1])
         tried = pending[usable & (self.t[pending] >= earliest)][-_MOST_POINTS:]
         capitals, times = self.u[tried], self.t[tried]
-        near = (times >= 0.6 * t) & (capitals >= plan.near)
-        if damping > DAMPING:
+        near = (times >= 0.6 * t) & (capitals >= plan.near) & (capitals <= u)
+        if saddle > DAMPING:
             near = (times == t) & (capitals == u)
 
-        clock = Contour(damping / t, PERIODS * t, 224 if times.min() >= 0.6 * t else 384)
+        clock = replace(clock, abscissa=damping / t, terms=224 if times.min() >= 0.6 * t else 384)
         estimate = refine_in_time(
             self.solver,
-            partial(self._evaluate, plan, tried, counts),
+            partial(self._evaluate, plan, tried, counts, len(counts) / clock.period),
             [clock, *plan.contours],
             lambda value: np.where(near, time_aim(self.solver) * self.size(value), np.inf),
             float(times.min()),
@@ -133,13 +135,13 @@ class _Inversion:
         return value * (value[-1] / (rate * np.abs(value[:-1]).sum(axis=0) + TINY))
 
     def _evaluate(
-        self, plan: Plan, tried: Array, counts: range, contours: Sequence[Contour]
+        self, plan: Plan, tried: Array, counts: range, fineness: float, contours: Sequence[Contour]
     ) -> Array:
         (clock, *money), times = contours, self.t[tried]
         capitals, which = np.unique(self.u[tried], return_inverse=True)
         damping = clock.abscissa * times.max()
         # Counts are Fourier coefficients on a circle, which the check's longer period refines.
-        points = round(len(counts) * clock.period / (PERIODS * times.max()))
+        points = round(fineness * clock.period)
         q, z = np.repeat(clock.nodes, points), np.exp(2j * np.pi / points * np.arange(points))
         weights = Weights(q) if self.n is None else Weights(q, np.tile(z, clock.terms))
         transform = plan.evaluate(money, capitals, weights, damping)

@@ -7,7 +7,7 @@ function is smooth, whatever kinks it has elsewhere.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import lru_cache
 from itertools import product
 from math import prod
 from typing import NamedTuple
@@ -38,16 +38,21 @@ class Contour:
     """The points abscissa + 2 pi i (k + 1/2) / period, for k from 0 to terms - 1.
 
     The half step keeps them off the real axis, where transforms have removable singularities.
+    For a `rough` function, one with kinks, it gives up the last digits for a finer resolution.
     """
 
     abscissa: float
     period: float
     terms: int = 192
+    rough: bool = False
 
     @classmethod
-    def reaching(cls, x: float, growth: float = 0.0, terms: int = 192) -> "Contour":
+    def reaching(
+        cls, x: float, growth: float = 0.0, terms: int = 192, rough: bool = False
+    ) -> "Contour":
         """A contour for values up to x of a function that goes like exp(growth x)."""
-        return cls(growth + DAMPING / x, PERIODS * x, terms)
+        damping, periods = (8.5, 2.5) if rough else (DAMPING, PERIODS)
+        return cls(growth + damping / x, periods * x, terms, rough)
 
     def resolving(self, frequency: float) -> "Contour":
         """This contour, with enough terms to pass that angular frequency through the filter."""
@@ -68,13 +73,13 @@ class Contour:
         low = np.exp(np.outer(np.arange(side) + 0.5, angle))
         high = np.exp(np.outer(side * np.arange(side), angle) + (self.abscissa * x + log_factor))
         waves = (high[:, None] * low).reshape(-1, len(x))[: self.terms]
-        return _filters(self.terms)[:, :, None] * (2 / self.period) * waves
+        return _filters(self.terms, self.rough)[:, :, None] * (2 / self.period) * waves
 
 
-@cache
-def _filters(terms: int) -> Array:
+@lru_cache(maxsize=16)
+def _filters(terms: int, rough: bool) -> Array:
     position = np.outer(2.0 ** np.arange(LEVELS), (np.arange(terms) + 0.5) / terms)
-    order = np.clip(terms // 11, 14, 26)
+    order = (12 if terms < 500 else 7) if rough else np.clip(terms // 11, 14, 26)
     return special.betainc(order, order, np.maximum(1 - position, 0))
 
 
@@ -164,7 +169,7 @@ def cover(
 
     `attempt(pending)` suits its contours to the last pending point in `order`, the anchor. It
     returns the points that it tried with them, a mask of those so near the anchor that the
-    contours suit them too, and the estimates. Points that came out badly wait for a later anchor.
+    contours suit them too, and the estimates. Other points that came out badly wait their turn.
     """
     pending, result = order, None
     while pending.size:
@@ -176,8 +181,6 @@ def cover(
         value = result.value[..., tried] = np.where(better, value, result.value[..., tried])
         error = result.error[..., tried] = np.where(better, error, result.error[..., tried])
         done = np.all((error <= wanted(value) + TINY).reshape(-1, len(tried)), axis=0)
-        if not done[tried == pending[-1]].all():
-            done |= near
-        pending = pending[~np.isin(pending, tried[done])]
+        pending = pending[~np.isin(pending, tried[done | near | (tried == pending[-1])])]
     assert result is not None
     return result

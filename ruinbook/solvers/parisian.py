@@ -17,7 +17,7 @@ import numpy as np
 from ruinbook.checks import Array
 from ruinbook.solvers.base import Solver, Weights
 from ruinbook.solvers.exponent import Exponent
-from ruinbook.solvers.horizon import refine_in_time
+from ruinbook.solvers.horizon import refine_in_time, time_aim
 from ruinbook.solvers.inversion import Contour, Estimate, cover
 
 
@@ -30,14 +30,14 @@ def transform(solver: Solver, exponent: Exponent, u: Array, delay: Array, q: flo
     level = q / root if root else exponent.net_profit
     # Long stays are exponentially rare under light tails; damp less to keep their digits.
     rarity = -exponent(exponent.lowest_point())
-    aim = solver.aim
+    aim = time_aim(solver)
 
     def attempt(pending: Array) -> tuple[Array, Array, Estimate]:
         top, d = float(u[pending[-1]]), float(delay[pending[-1]])
         plan = solver.plan(max(top, 0.0), Weights(q))
         low, high = plan.serves if top >= 0 else (-np.inf, top)
         tried = pending[(delay[pending] >= d / 4) & (u[pending] >= low) & (u[pending] <= high)]
-        near = (delay[tried] >= 0.6 * d) & (u[tried] >= min(plan.near, top))
+        near = (delay[tried] >= 0.6 * d) & (u[tried] >= min(plan.near, top)) & (u[tried] <= top)
         capitals, which = np.unique(u[tried], return_inverse=True)
         delays = delay[tried]
         # From below zero with no diffusion, a climb without claims takes a fixed time.
@@ -73,7 +73,10 @@ def transform(solver: Solver, exponent: Exponent, u: Array, delay: Array, q: flo
             not_short_from_zero = invert(clock, 1 / (phi[:, None] - root))
             return np.exp(-q * delays) * (long + short * long_from_zero / not_short_from_zero)
 
-        contours = [Contour.reaching(d, terms=224), *(plan.contours if top >= 0 else [])]
+        contours = [
+            Contour.reaching(d, terms=224, rough=not solver.smooth),
+            *(plan.contours if top >= 0 else []),
+        ]
         estimate = refine_in_time(
             solver,
             evaluate,
@@ -84,4 +87,6 @@ def transform(solver: Solver, exponent: Exponent, u: Array, delay: Array, q: flo
         )
         return tried, near, estimate
 
-    return cover(np.lexsort((u, delay)), attempt, lambda value: 8 * aim * np.abs(value))
+    return cover(
+        np.lexsort((u, delay)), attempt, lambda value: min(8 * aim, solver.promise) * np.abs(value)
+    )
