@@ -11,7 +11,9 @@ _MOST_STEPS = 2**18
 _SAME = 1e-12
 
 
-def geometric_sum(points: Array, masses: Array, stop: float, tilt: float, least: float) -> Piecewise:
+def geometric_sum(
+    points: Array, masses: Array, stop: float, tilt: float, least: float
+) -> Piecewise:
     """The tail of A + A*A + A*A*A + ..., up to `stop`, for atoms A of total mass under one.
 
     Atoms whose mass times exp(tilt x) is under `least` are left out. The tilted mass of A must be
@@ -46,7 +48,9 @@ def _on_lattice(points: Array, masses: Array, span: float, stop: float) -> tuple
     """Every sum at once, by a transform that is damped so that little wraps round."""
     count = int(stop / span) + 2
     size, damping = fft.next_fast_len(2 * count, real=True), np.exp(-10 * np.arange(count) / count)
-    spectrum = fft.rfft(np.bincount(np.round(points / span).astype(int), masses, count) * damping, size)
+    spectrum = fft.rfft(
+        np.bincount(np.round(points / span).astype(int), masses, count) * damping, size
+    )
     sums = fft.irfft(spectrum / (1 - spectrum), size)[:count] / damping
     return span * np.arange(1, count), sums[1:]
 

@@ -22,8 +22,8 @@ from ruinbook.laws.piecewise import ORDER, Piecewise, fit, gauss
 from ruinbook.models import InterestModel
 from ruinbook.solvers import lattice, tilting
 from ruinbook.solvers.exponent import increasing_root
-from ruinbook.solvers.inversion import Contour, Estimate
-from ruinbook.solvers.tilting import Masses, Problem, Tails, doubling
+from ruinbook.solvers.inversion import TINY, Contour, Estimate
+from ruinbook.solvers.tilting import Masses, Problem, Tails, Term, doubling
 
 # A term that is exp(-_MINOR) of another can be dropped: that is 7e-13.
 _MINOR = 28.0
@@ -45,17 +45,21 @@ def absolute_ruin(model: InterestModel, u: Array) -> Estimate:
 
     def pose(top: float) -> Problem:
         cut = claims.cut_above(top, rates.above)
-        head, beyond = tilting.head(claims.parts, cut, cut), float(rates.above(cut))
-        tilt, height = _least_tilt(head, cut, origin + top, lambda r: -head.primitive(-r))
-        height = max(height - tilt * origin - _MINOR, 0.0)
-
-        def transform(contour: Contour) -> Array:
-            s = contour.nodes
-            exponent = s * (origin - rates.transform(cut, contour))
-            return np.exp(-beyond) * (np.expm1(-height) - np.expm1(exponent - height)) / s
-
+        head = tilting.head(claims.parts, cut, cut)
+        terms = [_small_claims(rates, head, cut, origin, top)]
+        ripple = tilting.ripple(lambda s: -head.transform(s), terms[0].tilt, cut, top)
+        # Beyond the band, a heavy tail makes V a mixture of two shapes that no one tilt suits.
+        gap = origin + top - float(head.transform(0.0))
+        for split in gap / np.array([2, 4, 8]):
+            if 0 < split < cut and (bound := tilting.log_bound(terms, top)) < -8:
+                small = tilting.head(claims.parts, split, split)
+                both = [
+                    _small_claims(rates, small, split, origin, top),
+                    _large_claims(claims, rates, small, (split, cut), origin, top),
+                ]
+                terms = both if tilting.log_bound(both, top) < bound - 0.5 else terms
         # Any one claim beyond the cut is enough for ruin.
-        return Problem(tilt, height, lambda x: np.full(len(x), -np.expm1(-beyond)), transform)
+        return Problem(lambda x: np.full(len(x), -np.expm1(-rates.above(cut))), terms, ripple)
 
     value[open_], error[open_] = tilting.invert(v[open_] - origin, pose, claims.aim, 2**15)
     return Estimate(value, error + value * claims.passed_on(value))
@@ -107,11 +111,12 @@ def ruin(model: InterestModel, u: Array) -> Estimate:
         def known(x: Array) -> Array:
             return large + survival * np.maximum(rates.above(x) - rates.above(cut), 0)
 
-        return Problem(tilt, height, known, transform)
+        ripple = tilting.ripple(lambda s: -head.transform(s), tilt, cut, top)
+        return Problem(known, [Term(tilt, height, transform)], ripple)
 
     open_ = u > 1e-60 * b
     value[:] = shares @ -np.expm1(-exponent)
-    value[open_], error[open_] = tilting.invert(u[open_], pose, claims.aim, 2**12)
+    value[open_], error[open_] = tilting.invert(u[open_], pose, claims.aim, 2**13)
     return Estimate(value, error + value * claims.passed_on(value))
 
 
@@ -163,14 +168,15 @@ class _Overdrafts:
     """The expected number of claims that would alone ruin a capital: the tail of k(x) / (x + b)."""
 
     def __init__(self, claims: _Claims, b: float, least: float) -> None:
-        self._parts = [self._tail(f, b, least) for f in claims.parts]
+        self.densities = [self._density(f, b, least) for f in claims.parts]
+        self._parts = [density.integrated() for density in self.densities]
 
     @staticmethod
-    def _tail(f: Piecewise, b: float, least: float) -> Piecewise:
+    def _density(f: Piecewise, b: float, least: float) -> Piecewise:
         # Without b there is a pole at zero, which the first panel must be too short to feel.
         start = min(least, f.scale) * (0.5 if b else _DEPTH**2)
         density = fit(lambda x: f(x) / (x + b), f.mesh(doubling(start, f.end)), tolerance=1e-11)
-        return replace(density, index=f.index + 1).integrated()
+        return replace(density, index=f.index + 1)
 
     def above(self, x: Array | float) -> Array:
         """The values at x."""
@@ -181,6 +187,57 @@ class _Overdrafts:
         s = contour.nodes
         whole = tilting.on_contour(self._parts, cut, contour)
         return whole + self.above(cut) * np.expm1(-s * cut) / s
+
+
+def _small_claims(rates: _Overdrafts, head: Masses, cut: float, origin: float, top: float) -> Term:
+    """P(V > origin + x, and no claim has a present value above the cut), for x up to `top`."""
+    tilt, height = _least_tilt(head, cut, origin + top, lambda r: -head.primitive(-r))
+    height -= tilt * origin
+    # Unless it would overflow, the exponential is left whole for expm1 to keep the digits of.
+    scale = max(height - _MINOR, 0.0)
+
+    def transform(contour: Contour) -> Array:
+        s = contour.nodes
+        exponent = s * (origin - rates.transform(cut, contour))
+        tail = (np.expm1(-scale) - np.expm1(exponent - scale)) / s
+        return np.exp(scale - height - rates.above(cut)) * tail
+
+    return Term(tilt, height, transform)
+
+
+def _large_claims(
+    claims: _Claims,
+    rates: _Overdrafts,
+    small: Masses,
+    between: tuple[float, float],
+    origin: float,
+    top: float,
+) -> Term:
+    """P(V > origin + x, and the largest present value of a claim is `between` two amounts)."""
+    split, cut = between
+    x, weights = tilting.masses(claims.parts, np.linspace(split, cut, 161))
+    large, densities = Masses(x, weights / x), [f.window(split) for f in rates.densities]
+    none_above = -float(rates.above(split))
+
+    def log_height(r: float) -> float:
+        count = max(float(large.transform(-r)), TINY)
+        return count + np.log(-np.expm1(-count)) - float(small.primitive(-r)) - r * origin
+
+    tilt = optimize.minimize_scalar(
+        lambda r: np.arcsinh(log_height(r) - r * top),
+        bounds=(0, tilting.STEEPEST / cut),
+        options={"xatol": 0.05 / top},
+    ).x
+    height = log_height(tilt)
+
+    def transform(contour: Contour) -> Array:
+        s = contour.nodes
+        count = np.exp(-s * split) * tilting.on_contour(densities, cut - split, contour)
+        exponent = s * (origin - rates.transform(split, contour))
+        mass = np.expm1(large.transform(0.0)) * np.exp(none_above - height)
+        return (mass - np.exp(none_above + exponent - height) * np.expm1(count)) / s
+
+    return Term(tilt, height, transform)
 
 
 def _tilt_to_mean(head: Masses, cut: float, mean: float) -> float:
@@ -205,7 +262,9 @@ def _least_tilt(
 
     saddle = _tilt_to_mean(head, cut, x + b)
     enough = bound(saddle) + 2
-    tilt = optimize.brentq(lambda r: bound(r) - enough, 0, saddle, xtol=0.01 / x) if enough < 0 else 0
+    tilt = (
+        optimize.brentq(lambda r: bound(r) - enough, 0, saddle, xtol=0.01 / x) if enough < 0 else 0
+    )
     return tilt, float(log_height(tilt))
 
 
@@ -235,7 +294,7 @@ def _density_transform(
     claims: _Claims, head: Masses, cut: float, b: float, contour: Contour
 ) -> Array:
     """y at the nodes of a contour, for the claims up to the cut."""
-    # Tied to the period, the panels differ in the pass that checks the inversion, so it checks them.
+    # Tied to the period, the panels change in the inversion's checking pass, which so tests them.
     edges = _panels(head, b, contour.abscissa, 20 / contour.period)
     levels = head.primitive(edges) - b * edges
     if levels.max() - levels[0] > _MINOR and (

@@ -19,13 +19,12 @@ from ruinbook.checks import Array
 from ruinbook.errors import Unsupported
 from ruinbook.laws import Rational
 from ruinbook.laws.piecewise import Piecewise
-from ruinbook.models import LevyModel, StochasticPremiumModel
+from ruinbook.models import StochasticPremiumModel
 from ruinbook.solvers import lattice, tilting
 from ruinbook.solvers.atoms import geometric_sum
 from ruinbook.solvers.exponent import increasing_root
-from ruinbook.solvers.general import GeneralSolver
 from ruinbook.solvers.inversion import Contour, Estimate
-from ruinbook.solvers.tilting import Problem, Tails
+from ruinbook.solvers.tilting import Problem, Tails, Term
 
 
 def ruin(model: StochasticPremiumModel, u: Array) -> Estimate:
@@ -41,7 +40,6 @@ def ruin(model: StochasticPremiumModel, u: Array) -> Estimate:
     # A new low comes at once if claims never pause; otherwise it is this likely.
     first = claims.rate + sum(float(f(0)) for f in integrated) + (weights @ at_roots).real
     at_zero = 1 / (1 + escape / first)
-    without_income = GeneralSolver(LevyModel(0.0, model.claims))
 
     def pose(top: float) -> Problem:
         cut = claims.cut_above(top, lambda x: np.sum([f(x) for f in direct], axis=0) / escape)
@@ -53,11 +51,12 @@ def ruin(model: StochasticPremiumModel, u: Array) -> Estimate:
 
         head, whole = (tilting.head(parts, cut, cut) for parts in (claims.parts, direct))
 
-        def excess(r: float) -> float:
-            s = np.asarray(-r)
-            return float(r * (whole.transform(s) + from_roots(s, head.transform(s)).real) - escape)
+        def exponent(s: Array) -> Array:
+            return escape + s * (whole.transform(s) + from_roots(s, head.transform(s)))
 
-        tilt = increasing_root(excess, 1 / cut, tilting.STEEPEST / cut)
+        tilt = increasing_root(
+            lambda r: -float(exponent(np.asarray(-r)).real), 1 / cut, tilting.STEEPEST / cut
+        )
         # With no income between premiums, an atom of the claims is a jump in the answer.
         steps = Piecewise.zero()
         if claims.rate < np.inf:
@@ -75,13 +74,12 @@ def ruin(model: StochasticPremiumModel, u: Array) -> Estimate:
         def known(x: Array) -> Array:
             return steps(x * (1 + 1e-11))  # a capital on an atom, up to round-off, survives it
 
-        # Claims of nearly one size leave a ripple that lasts until premiums have blurred it.
-        frequency, size = without_income.ripple(top / (5 * -without_income.exponent.net_profit))
-        return Problem(tilt, 0.0, known, transform, frequency if size > claims.aim else 0.0)
+        ripple = tilting.ripple(exponent, tilt, cut, top)
+        return Problem(known, [Term(tilt, 0.0, transform)], ripple)
 
     value, error = np.full(len(u), at_zero), np.zeros(len(u))
     open_ = u > 1e-60 * model.premiums.size.mean
-    value[open_], error[open_] = tilting.invert(u[open_], pose, claims.aim, 2**16)
+    value[open_], error[open_] = tilting.invert(u[open_], pose, claims.aim, 2**17)
     surprise = 1 - np.log(np.clip(value, 1e-300, 1))
     loading = min(model.net_profit / model.premiums.mean, 1)
     passed_on = residual + (claims.misfit + 5e-16) / loading
@@ -147,7 +145,7 @@ def _ascent(model: StochasticPremiumModel, claims: Tails) -> _Ascent:
             break
     weights = (coordinates * np.linalg.solve(vectors, exits))[others]
     density = float(1 / (entry @ np.linalg.solve(-generator, ones)))
-    # At infinity the two Wiener-Hopf factors must multiply to the rate of events, which checks them.
+    # A check: at infinity the two Wiener-Hopf factors must multiply to the rate of events.
     balance = (density * model.premiums.mean + (weights @ at_roots).real) / rho - 1
     return _Ascent(roots, weights, density, abs(balance) + changes[-1])
 

@@ -6,6 +6,7 @@ whatever the law, and the contour can go as far left as the probability is small
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -44,7 +45,7 @@ class Masses(NamedTuple):
         return Masses((edges[:-1, None] + half[:, None] * (1 + nodes)).ravel(), masses.ravel())
 
     def transform(self, s: Array | float) -> Array:
-        """The Laplace transform of f at real points."""
+        """The Laplace transform of f."""
         return np.exp(-np.multiply.outer(s, self.x)) @ self.weights
 
     def primitive(self, s: Array | float) -> Array:
@@ -61,7 +62,7 @@ class Tails:
         self.rate = sum(float(p.tail(0)) if hasattr(p, "rate") else np.inf for p in classes)
         smooth = all(p.size.smooth for p in classes if hasattr(p, "size"))
         rational = all(isinstance(getattr(p, "size", None), Rational) for p in classes)
-        self.aim = 1e-10 if rational else 2e-9 if smooth else 1e-6
+        self.aim = 1e-10 if rational else 3e-9 if smooth else 5e-7
         self.misfit = max((f.error for f in self.parts), default=0.0)
         self.end = max((_last_sound_edge(f) for f in self.parts), default=0.0)
 
@@ -85,7 +86,7 @@ def masses(parts: Sequence[Piecewise], edges: Array) -> Masses:
 
 
 def head(parts: Sequence[Piecewise], cut: float, least: float) -> Masses:
-    """A sum of functions up to `cut`, for transforms from s = -STEEPEST / cut to about 1 / least."""
+    """A sum of functions up to `cut`, for transforms from -STEEPEST / cut to about 1 / least."""
     even = np.linspace(0, cut, 161)
     return masses(parts, np.union1d(even, doubling(least, even[1])))
 
@@ -102,18 +103,45 @@ def on_contour(parts: Sequence[Piecewise], cut: float, contour: Contour, shift: 
     return np.sum([lattice.on_line(f, cut, *line) for f in parts], axis=0)
 
 
-class Problem(NamedTuple):
-    """A probability as `known(x)` plus a function that is at most about exp(height - tilt x).
+def ripple(exponent: Callable[[Array], Array], tilt: float, cut: float, top: float) -> float:
+    """The angular frequency of a ripple that lasts to the capitals near `top`, or 0 if none does.
 
-    `transform` gives that function's transform on a contour, divided by exp(height). `ripple`
-    is an angular frequency that the function holds, too high for the first terms to notice.
+    Tilted claims of nearly one size bring Lundberg's `exponent` back close to its real value, at
+    the frequency of their spacing. How close says how slowly the ripple fades.
+    """
+    frequency = np.geomspace(2, np.clip(2000 * cut / top, 40, 1600), 80) / cut
+    nudge = 1e-4 / max(top, cut)
+    values = exponent(-tilt + 1j * np.append(nudge, frequency))
+    fading, slope = (values[1:] - values[0]).real, values[0].imag / nudge
+    dips = (fading < 0.8 * np.maximum.accumulate(fading)) & (fading * top / 5 < 25 * slope)
+    return float(frequency[dips][fading[dips].argmin()]) if dips.any() else 0.0
+
+
+class Term(NamedTuple):
+    """A function that is at most about exp(height - tilt x).
+
+    `transform` gives its transform on a contour, divided by exp(height).
     """
 
     tilt: float
     height: float
-    known: Callable[[Array], Array]
     transform: Callable[[Contour], Array]
+
+
+class Problem(NamedTuple):
+    """A probability as `known(x)` plus terms to invert.
+
+    `ripple` is an angular frequency in them, too high for a short series to notice.
+    """
+
+    known: Callable[[Array], Array]
+    terms: list[Term]
     ripple: float = 0.0
+
+
+def log_bound(terms: list[Term], x: Array | float) -> Array:
+    """The logarithm of the largest of the terms' bounds."""
+    return np.max([term.height - term.tilt * np.asarray(x) for term in terms], axis=0)
 
 
 def invert(x: Array, pose: Callable[[float], Problem], aim: float, budget: int) -> Estimate:
@@ -122,34 +150,39 @@ def invert(x: Array, pose: Callable[[float], Problem], aim: float, budget: int) 
 
     def attempt(pending: Array) -> tuple[Array, Array, Estimate]:
         top = float(x[pending[-1]])
-        tilt, height, known, transform, ripple = pose(top)
-        if len(tried := pending[height - tilt * x[pending] < np.log(TINY)]):
+        known, terms, frequency = pose(top)
+        if len(tried := pending[log_bound(terms, x[pending]) < np.log(TINY)]):
             return tried, tried >= 0, Estimate(np.zeros(len(tried)), np.zeros(len(tried)))
-        contour = Contour.reaching(top, -tilt, terms=256).resolving(min(ripple, budget / (2 * top)))
-        tried = pending[x[pending] >= top / 5][-max(2**17 // contour.terms, 16) :]
-        near = x[tried] >= top * max(0.6, 1 - 3 / (tilt * top or 1))
+        untilted = Contour.reaching(top, terms=256).resolving(min(frequency, budget / (2 * top)))
+        tried = pending[x[pending] >= top / 5][-max(2**17 // untilted.terms, 16) :]
+        e_folds = top * max(term.tilt for term in terms)
+        near = x[tried] >= top * max(0.6, 1 - 3 / (e_folds or 1))
         exact, noise = known(x[tried]), np.zeros(len(tried))
 
         def evaluate(contours: Sequence[Contour]) -> Array:
-            terms, weights = transform(contours[0]), contours[0].weights(x[tried], height)
-            # Two passes may agree on their round-off by chance, so it is also bounded outright.
-            noise[:] = 2e-16 * (10 + tilt * top) * linalg.norm(terms) * np.abs(weights[0, 0])
-            return exact + (terms @ weights).real
+            total, noise[:] = exact, 0
+            for tilt, height, transform in terms:
+                contour = replace(contours[0], abscissa=contours[0].abscissa - tilt)
+                values, weights = transform(contour), contour.weights(x[tried], height)
+                total = total + (values @ weights).real
+                # Two passes may agree on their round-off by chance, so it is also sized outright.
+                noise[:] += 2e-16 * (10 + e_folds) * linalg.norm(values) * np.abs(weights[0, 0])
+            return total
 
         value, error = refine(
             evaluate,
-            [contour],
+            [untilted],
             lambda value: np.where(near, aim * np.abs(value), np.inf),
             budget=min(budget, 2**22 // len(tried)),
         )
         # Where round-off is all the error, and no worse than at the top, a new contour is no help.
         share = noise / np.maximum(np.abs(value), TINY)
-        near |= (share <= 2 * share[-1]) & (error <= 10 * noise)
-        return tried, near, Estimate(value, error + noise)
+        settled = near | (share <= 2 * share[-1]) & (error <= 10 * noise)
+        return tried, settled, Estimate(value, error + noise)
 
     if not len(x):
         return Estimate(x, x)
-    value, error = cover(np.arange(len(x)), attempt, lambda value: 5 * aim * np.abs(value))
+    value, error = cover(np.arange(len(x)), attempt, lambda value: 3 * aim * np.abs(value))
     return Estimate(value[positions], error[positions])
 
 
