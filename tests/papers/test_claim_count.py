@@ -45,7 +45,7 @@ def test_proposition_3_with_no_claims_is_the_reflection_principle():
 
 
 def test_theorem_4_and_proposition_3_account_for_every_path():
-    t, dt = legendre(0, 1, 24)
+    t, dt = legendre(0, 1, 40)
     x, dx = legendre(0, 9, 40)
     ruined = np.sum(np.array(ERLANG.joint_density(10, t, u=1)) @ dt)
     surviving = np.sum(ERLANG.surviving_density(10, 1, 1, x) @ dx)
