@@ -98,7 +98,8 @@ def adjustment_coefficient(model: StochasticPremiumModel) -> float:
         return sum(process.tilted_mean(r) for process in model.classes) - income
 
     root = increasing_root(excess, 1 / max(f.scale for f in claims.parts), decay)
-    if root == decay and excess(decay * (1 - 1e-15)) < -1e-6 * model.net_profit:
+    outgo = sum(process.mean for process in model.classes)
+    if root == decay and excess(decay * (1 - 1e-15)) < -1e-6 * outgo:
         raise _no_coefficient(
             f"E[exp(r S(1))] ends at r = {decay:.6g} before it has caught up with the premiums"
         )
