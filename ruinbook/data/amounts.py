@@ -15,9 +15,13 @@ _CODES = """
     HRK HUF IDR ILS INR ISK JOD JPY KES KRW KWD KZT LKR MAD MXN MYR NGN NLG NOK NZD OMR PEN PHP
     PKR PLN QAR RMB RON RSD RUB SAR SEK SGD THB TND TRY TWD UAH USD VND XAF XOF ZAR
 """
-_NAMES = "kr dkr nkr skr fr sfr zł kč ft lei лв руб р грн tl r rs rm rp dm 円 元 원 euro euros"
+_NAMES = "kr dkr nkr skr fr sfr zł kč ft lei лв руб р грн tl r rs rm rp dm 円 元 원 \\ euro euros"
 CURRENCY_CODES, _LOCAL_NAMES = frozenset(_CODES.split()), frozenset(_NAMES.split())
-_SAME_CURRENCY = {"€": "eur", "euro": "eur", "euros": "eur", "£": "gbp", "$": "usd", "us$": "usd"}
+_SIGNS_OF = {  # a sign may serve several currencies; Japanese Windows saves ¥ as a backslash
+    "eur": "€ euro euros", "gbp": "£", "usd": "$ us$", "cad": "$", "aud": "$", "chf": "fr sfr",
+    "dkk": "kr dkr", "nok": "kr nkr", "sek": "kr skr", "inr": "₹ rs", "jpy": "¥ 円 \\",
+    "cny": "¥ 元 rmb", "pln": "zł", "czk": "kč", "brl": "r$", "rub": "₽ руб р",
+}  # fmt: skip
 
 
 def _number(mark: str, groups: str) -> re.Pattern[str]:
@@ -28,7 +32,7 @@ def _number(mark: str, groups: str) -> re.Pattern[str]:
 
 _FORMS = {".": _number(".", ", '"), ",": _number(",", ". '")}
 _EXPONENT = re.compile(r"\d+(?:\.\d+)?[eE][-+]?\d+")  # means the same under either mark
-_PARTS = re.compile(r"(\D*?)([.,]?\d(?:[\d.,' ]*\d)?(?:[eE][-+]?\d+)?)(?:[.,]-{1,2}|[.,])?(\D*)")
+_PARTS = re.compile(r"(\D*?)([.,]?\d(?:[\d.,' ]*\d)?(?:[eE][-+]?\d+)?)(?:[.,/]-{1,2}|[.,])?(\D*)")
 _SIGNS = str.maketrans("", "", "()+-'=\" .")
 
 
@@ -61,7 +65,8 @@ def _read(text: str) -> _Reading:
     before, digits, after = parts.groups()
     if digits[0] == "." and before[-1:].isalpha():  # the point of "Fr.50" ends an abbreviation
         digits = digits[1:]
-    currency = (before + after).translate(_SIGNS)
+    # A code page that lacks a currency's sign, such as ₹, saves it as a question mark.
+    currency = (before.replace("?", "") + after).translate(_SIGNS)
     if currency and not is_currency(currency):
         return _Reading()
     sign = -1 if "-" in before + after or ("(" in before and ")" in after) else 1
@@ -90,10 +95,9 @@ def read_amounts(cells: list[str], lines: NDArray, decimal: str | None) -> NDArr
         row = marked[index].argmax()
         return f"{cells[row]!r} on line {lines[row]}"
 
-    named = {_SAME_CURRENCY.get(sign.lower(), sign.lower()): sign for sign in set(currencies)}
-    named.pop("", None)
-    if len(named) > 1:
-        examples = ", ".join(example(currencies == sign) for sign in sorted(named.values()))
+    named = sorted(set(currencies.tolist()) - {""})
+    if named and not set.intersection(*map(_currencies, named)):
+        examples = ", ".join(example(currencies == sign) for sign in named)
         raise ValueError(f"the amounts mix currencies ({examples}); convert them to one")
 
     needs = {".": ~np.isnan(point) & np.isnan(comma), ",": np.isnan(point) & ~np.isnan(comma)}
@@ -108,7 +112,9 @@ def read_amounts(cells: list[str], lines: NDArray, decimal: str | None) -> NDArr
             )
         if shown:
             decimal = shown[0]
-        elif doubtful.any() and not (decimal := _mark_of_whole_amounts(point, comma, doubtful)):
+        elif doubtful.any() and not (
+            decimal := _mark_of_whole_amounts(point[index], comma[index], named)
+        ):
             one, other, *_ = _read(texts[doubtful[index].argmax()])
             raise ValueError(
                 f"the amounts are ambiguous: {example(doubtful)} could be {one:g} or {other:g}; "
@@ -129,16 +135,23 @@ def read_amounts(cells: list[str], lines: NDArray, decimal: str | None) -> NDArr
     return np.where(np.isinf(sizes), nan, signs[index] * sizes)
 
 
-def _mark_of_whole_amounts(point: NDArray, comma: NDArray, doubtful: NDArray) -> str | None:
+def _currencies(sign: str) -> set[str]:
+    """The currencies that a sign or code may stand for."""
+    sign = sign.lower()
+    return {sign} | {code for code, signs in _SIGNS_OF.items() if sign in signs.split()}
+
+
+def _mark_of_whole_amounts(point: NDArray, comma: NDArray, signs: list[str]) -> str | None:
     """The decimal mark that a column such as 950, 1,234, 12,500 implies, if it implies one.
 
-    Were these decimals, a format that keeps the zeros of 12,500 would have written 950,000.
+    Were these decimals, a format that keeps the zeros of 12,500 would have written 950,000, and
+    one that drops them would leave few whole numbers. Nor is $1,234 or 1.234 € a decimal.
     """
-    bare = np.abs(point[point == comma])
-    grouped = np.maximum(np.abs(point), np.abs(comma))[doubtful]
-    if not (bare.size and 100 <= bare.max() < 1000 and (grouped % 10 == 0).any()):
-        return None
-    for mark, values in ((".", point), (",", comma)):
-        if (np.abs(values[doubtful]) == grouped).all():
+    point, comma = np.abs(point), np.abs(comma)
+    bare, doubtful = point[point == comma], (point < comma) | (point > comma)
+    grouped = np.maximum(point, comma)[doubtful]
+    whole = 100 <= bare.max(initial=0) < 1000 and (bare.size > 1 or (grouped % 10 == 0).any())
+    for mark, values, customary in ((".", point, "$£¥円\\₹"), (",", comma, "€")):
+        if (values[doubtful] == grouped).all() and (whole or set(signs) & set(customary)):
             return mark
     return None

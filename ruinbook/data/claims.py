@@ -23,6 +23,7 @@ from ruinbook.data.workbook import SIGNATURES, read_workbook
 from ruinbook.laws import empirical
 from ruinbook.models import CompoundPoisson
 
+_CURRENCIES = CURRENCY_CODES | set("€$£¥₹")
 _BROKEN = "more cells than the header, so perhaps an unquoted separator"
 
 
@@ -260,9 +261,9 @@ def _extract(
             f"{_line_numbers(lines[blank].tolist())}"
         )
     for column in range(cells.shape[1]):
-        if CURRENCY_CODES.isdisjoint(table.body.sample(column)):
+        if not _CURRENCIES.intersection(table.body.sample(column)):
             continue
-        if len(codes := CURRENCY_CODES.intersection(cells[kept, column])) > 1:
+        if len(codes := _CURRENCIES.intersection(cells[kept, column])) > 1:
             notes.append(
                 f"Column {table.label(column)} names several currencies "
                 f"({', '.join(sorted(codes))}); the amounts are not converted"

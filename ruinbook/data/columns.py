@@ -9,7 +9,10 @@ from ruinbook.data.amounts import is_number
 from ruinbook.data.dates import is_day_number
 from ruinbook.data.table import Table
 
-_WHOLE = re.compile(r"[A-Z]?(\d{1,30})(?:[.,]0)?")  # pandas writes 12.0 in a column with gaps
+_WHOLE = re.compile(r"(\d{1,30})(?:[.,]0)?")  # pandas writes 12.0 in a column with gaps
+_SHORTENED = re.compile(r"\d[.,]\d+E\+[12]\d")  # what Excel makes of a long identifier
+_ROW_NAMES = re.compile(r"|X(\.\d)?|\.{3}1")  # as R and pandas head them, and R reads them back
+_WITH_UNIT = re.compile(r"\W{0,2}\d[\d.,' ]*\S{0,5}( \S{1,3})?")  # 12K, 1,5 Mio. €
 
 
 def choose_columns(
@@ -30,8 +33,8 @@ def choose_columns(
         titled = [
             j
             for j, name in enumerate(table.names)
-            if j != amounts and j not in table.kinds and _titled_date(name)
-            if re.search(r"\d\d", "".join(table.body.sample(j)[:1]))
+            if j != amounts and _titled_date(name)
+            if re.search(r"\d\D+\d|\d{5}|\D\d\d$", "".join(table.body.sample(j)[:1]))
         ]
         dates = titled[0] if len(titled) == 1 else None
     return amounts, dates
@@ -67,7 +70,10 @@ def _suggestion(table: Table, argument: str, column: int) -> str:
 
 
 def _titled_date(name: str) -> bool:
-    return name in words.DATE and name not in words.LABEL and not re.search("to.?date", name, re.I)
+    name = words.subject(name)
+    return name in words.DATE and not any(
+        name in other for other in (words.IDENTIFIER, words.COUNT, words.BIRTH)
+    )
 
 
 def _holds_dates(table: Table, column: int) -> bool:
@@ -76,7 +82,7 @@ def _holds_dates(table: Table, column: int) -> bool:
     name = table.names[column]
     numbers = [cell for cell in table.body.sample(column) if is_number(cell)]
     titled = _titled_date(name)
-    if not titled and (name in words.LABEL or name in words.AMOUNT):
+    if not titled and (name in words.IDENTIFIER or name in words.AMOUNT):
         return False
     return sum(is_day_number(cell, serial=titled) for cell in numbers) > 0.8 * len(numbers)
 
@@ -84,13 +90,21 @@ def _holds_dates(table: Table, column: int) -> bool:
 def _amount_column(table: Table, taken: list[int | None]) -> int:
     numeric = {}
     for j, name in enumerate(table.names):
+        cells = [] if j in taken else table.body.sample(j)
+        numbers = [cell for cell in cells if is_number(cell)]
         # A column called "Amount" stays in the running however little of it can be read.
-        eligible = j not in taken and (table.kinds.get(j) == "number" or name in words.AMOUNT)
-        if eligible and (numbers := [cell for cell in table.body.sample(j) if is_number(cell)]):
+        if name in words.AMOUNT and not _titled_date(name):
+            with_unit = [cell for cell in cells if _WITH_UNIT.fullmatch(cell)]
+            if not numbers and 2 * len(with_unit) > len(cells) and not _names_a_label(name):
+                numbers = with_unit
+        elif table.kinds.get(j) != "number":
+            continue
+        if numbers:
             numeric[j] = numbers
     fitting = [j for j in numeric if not _is_label(table, j, numeric[j])]
     if fitting:
-        return _only(table, "amount", fitting)
+        named = [j for j in fitting if not _is_margin(table, j, numeric[j])]
+        return _only(table, "amount", named or fitting)
     if numeric:
         raise ValueError(
             "its only numbers look like identifiers, years or dates; if they are amounts, pass "
@@ -102,18 +116,41 @@ def _amount_column(table: Table, taken: list[int | None]) -> int:
     )
 
 
+def _is_margin(table: Table, column: int, numbers: list[str]) -> bool:
+    """Whether a column has no real header, and holds row names or a few jottings."""
+    if not any(table.names) or not _ROW_NAMES.fullmatch(table.names[column]):
+        return False
+    if all(_ROW_NAMES.fullmatch(name) for name in table.names[:column]):
+        return all(re.fullmatch(r"\d+(\.\d)?", cell) for cell in numbers)  # R repeats 7 as 7.1
+    return bool(np.mean(table.body.cells[:, column] != "") < 0.5)
+
+
+def _names_a_label(name: str) -> bool:
+    name = words.subject(name)
+    if _titled_date(name) or words.fold(name) in words.CONTRACT:
+        return True
+    if name in words.AMOUNT:  # the last word tells "Loss ID" from "Reference amount"
+        name = re.split(r"[ _-]|(?<=[a-z])(?=[A-Z])", name)[-1]
+    return name in words.IDENTIFIER
+
+
 def _is_label(table: Table, column: int, numbers: list[str]) -> bool:
     """Whether a column of numbers is an identifier, a year or the like, and not money."""
     name = table.names[column]
     digits = [whole[1] for cell in numbers if (whole := _WHOLE.fullmatch(cell))]
+    if _names_a_label(name):
+        return all(_WHOLE.fullmatch(cell) or _SHORTENED.fullmatch(cell) for cell in numbers)
     if len(digits) < len(numbers):
         return False
-    if (name in words.AMOUNT) != (name in words.LABEL):
-        return name in words.LABEL
     values = np.array(digits, float)
-    if values.min() >= 1950 and values.max() <= 2100:
-        return True
-    if _counts_rows(table.body.cells[:, column].tolist(), np.ptp(values)):
+    years = values.min() >= 1950 and values.max() <= 2100
+    if words.subject(name) in words.COUNT:  # "Loss month" is small; "Paid this year" is not
+        months = values.min() >= 195001 and values.max() <= 210012
+        if years or months or values.max() <= (53 if name in words.AMOUNT else 366):
+            return True
+    if name in words.AMOUNT:
+        return False
+    if years or _counts_rows(table.body.cells[:, column].tolist(), np.ptp(values)):
         return True
     if len(values) < 3:
         return False

@@ -18,13 +18,17 @@ _SPREADSHEET_EPOCH = -25569  # 30 December 1899
 _YEARS = range(1901, 2200)  # 1900-01-01 and 9999-12-31 are what databases write for "unknown"
 
 _TIME = re.compile(
-    r"(?:T|:|,? +(?:at +)?)\d\d?[:h]\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[apAP]\.?[mM]\.?)?"
-    r"(?: ?(?:Z|[A-Z]{3,4}))?(?: ?[-+]\d\d(?::?\d\d)?)?(?= \d{4}$|$)| \d\d?\.\d\d(?:\.\d\d)?$"
+    r"(?:T|:|,? +(?:(?:at|à|um|kl\.?) +)?)\d\d?[:h]\d\d(?::\d\d(?:[.,]\d+)?)?"
+    r"(?: ?[apAP]\.?[mM]\.?| Uhr)?(?: ?(?:Z|[A-Z]{3,4}))?(?: ?[-+]\d\d(?::?\d\d)?)?(?= \d{4}$|$)"
+    r"|(?: kl\.?)? \d\d?\.\d\d(?:\.\d\d)?$| ?\(\w{1,3}\)$"  # or a weekday in brackets
 )
+_ERAS = {"R": 2018, "令和": 2018, "H": 1988, "平成": 1988}  # the year before a Japanese era's first
+_ERA_YEAR = re.compile(rf"({'|'.join(_ERAS)})(\d\d?|元)(?=[./年])")
 _YEAR_FIRST = re.compile(r"(\d{4}) ?[-/.年년] ?(\d\d?) ?[-/.月월] ?(\d\d?) ?[.日일]?")
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)(?:\.0+)?")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)\.?")
-_SERIAL = re.compile(r"([1-6]\d{4})(?:[.,]\d+(?:e0)?)?")
+# Spreadsheet days from 1971 on. Smaller numbers may be R's days, which count from 1970.
+_SERIAL = re.compile(r"((?:2[6-9]|[3-6]\d)\d{3})(?:[.,]\d+(?:e0)?)?")
 _FILLER = re.compile(r"(?<=\d)(?:st|nd|rd|th|er|o)\b|\b(?:of|de|del|den|г|года|r)\b|\bd'")
 _WEEKDAY = r"(?:[^\W\d]+\W+)?"
 _MONTH = r"(?P<month>[^\W\d]{3,})"
@@ -44,6 +48,8 @@ _Parts = tuple[str, str, str, bool]
 def _parts(text: str) -> _Parts | None:
     if len(text) > 60:
         return None
+    if era := _ERA_YEAR.match(text):
+        text = f"{_ERAS[era[1]] + int(era[2].replace('元', '1'))}{text[era.end() :]}"
     if found := _YEAR_FIRST.fullmatch(text) or _COMPACT.fullmatch(text):
         return found[1], found[2], found[3], False
     if found := _YEAR_LAST.fullmatch(text):
@@ -184,10 +190,25 @@ def read_dates(cells: list[str], lines: NDArray, dayfirst: bool | None) -> NDArr
                 f"dates such as {example(by_year != _NO_DAY)} may begin with the year; save "
                 "them with four-digit years, or pass dayfirst=True if they begin with the day"
             )
+        settled = (by_year == _NO_DAY) & (by_day != _NO_DAY) & (by_day == by_month)
+        if shown and _half_converted(by_day[settled], needs[shown[0]], by_day != by_month):
+            raise ValueError(
+                f"every date past the twelfth is text, such as {example(needs[shown[0]])}, so a "
+                f"spreadsheet may have swapped day and month in {example(settled)} and the rest; "
+                f"import the file again, or pass dayfirst={shown[0]} to take them as they stand"
+            )
         dayfirst = shown != [False]
     elif shown and dayfirst not in shown:
         raise ValueError(f"dayfirst={dayfirst} does not fit {example(needs[shown[0]])}")
     return (by_day if dayfirst else by_month)[index].view("datetime64[D]")
+
+
+def _half_converted(settled: NDArray, past_twelfth: NDArray, either_order: NDArray) -> bool:
+    """A spreadsheet set to the wrong order converts the dates it can, and leaves the others."""
+    days = settled.view("datetime64[D]")
+    early = (days - days.astype("datetime64[M]")).astype(int) < 12
+    enough = min(early.size, past_twelfth.sum()) >= 3
+    return bool(enough and early.all() and (past_twelfth == either_order).all())
 
 
 def _year_may_be_first(by_day: NDArray, by_year: NDArray) -> bool:

@@ -4,7 +4,7 @@ import unicodedata
 from typing import AnyStr
 
 _ONES = bytes.maketrans(b"23456789", b"11111111")
-_TYPOGRAPHY = {"’": "'", "‘": "'", "−": "-", "–": "-", "—": "-"}
+_TYPOGRAPHY = {"’": "'", "‘": "'", "−": "-", "–": "-", "—": "-", "▲": "-", "△": "-"}
 _INVISIBLE = dict.fromkeys("\u200b\u200e\u200f\ufeff", "")
 
 

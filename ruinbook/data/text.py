@@ -20,10 +20,11 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_LATIN_PAGES = ["cp1252", "cp1250", "cp1254", "cp1257"]
+_LATIN_PAGES = ["cp1252", "cp1250", "cp1254", "cp1257", "mac_roman", "cp850"]
 _OTHER_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gbk", "cp949", "cp950"]
 _HEAD = 65_536  # characters that the encoding and the separator are judged by
 _NO_SEPARATOR = "\x1f"  # a control character that `_decode` has removed
+_ONE_CELL = re.compile(r'^(?:"((?:[^"\n]|"")*)"[;,]*|([^;"\n]*);+)$', re.M)
 _CONTROLS = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufeff]")
 
 
@@ -31,12 +32,13 @@ def read_text(raw: bytes, names: list[str], decimal: str | None) -> Grid:
     """The cells of a CSV or TSV file. `names` are headers that the caller expects in it."""
     text = _decode(raw, names)
     check_size(text.count("\n", 0, -1), MAX_ROWS, "rows")
-    if re.match(r'\s*(<[?!a-zA-Z]|\{\s*"|\[\s*[{\[]|%PDF)', text):
+    if re.match(r'(?i)\s*(<([?!]|html|table|meta|div)|\{\s*"|\[\s*[{\[]|%PDF)', text):
         raise ValueError("it is HTML, XML, JSON or PDF; save the table as CSV or xlsx")
     # Blanked, not removed, so that line numbers stay those of the file.
     if declared := re.match(r'"?sep=(.)"?[,;\t ]*$', text, re.I | re.M):
         separator, text = declared[1], text[declared.end() :]
     else:
+        text = _unwrapped(text)
         separator = _separator(text, decimal)
     return Grid.of(_rows(text, separator), separator)
 
@@ -50,7 +52,7 @@ def _decode(raw: bytes, names: list[str]) -> str:
     if odd > len(head) / 50 or head.count("\0") > 0.9 * len(head) or raw[:2] == b"\x1f\x8b":
         raise ValueError("it is a binary file, not CSV, TSV or a workbook")
     text = re.sub(r"\r+\n?", "\n", text) if "\r\r\n" in head else text.replace("\r\n", "\n")
-    return re.sub(r"```\w*(?=\n|$)", "", _CONTROLS.sub("", text.replace("\r", "\n")))
+    return _CONTROLS.sub("", text.replace("\r", "\n"))
 
 
 def _encoding(raw: bytes, names: list[str]) -> str:
@@ -97,9 +99,25 @@ def _split(lines: list[str], separator: str) -> list[list[str]]:
     return [[]]
 
 
+def _first_lines(text: str) -> list[str]:
+    return [line for line in text[:_HEAD].split("\n") if line.strip(" \t,;")][:200]
+
+
+def _unwrapped(text: str) -> str:
+    """Undo a spreadsheet's opening the file with the wrong separator, and saving it again."""
+
+    def inside(row: re.Match[str]) -> str:
+        return row[2] if row[1] is None else row[1].replace('""', '"')
+
+    lines = _first_lines(text)
+    cells = [inside(row) for row in map(_ONE_CELL.fullmatch, lines) if row]
+    joined = [cell for cell in cells if re.search("[,;]", cell) and not is_number(cell.strip())]
+    return _ONE_CELL.sub(inside, text) if len(joined) > 0.8 * len(lines) else text
+
+
 def _separator(text: str, decimal: str | None) -> str:
     """The separator under which most of the text falls into whole numbers and dates."""
-    lines = [line for line in text[:_HEAD].split("\n") if line.strip(" \t,;")][:200]
+    lines = _first_lines(text)
     if not lines:
         return ";" if ";" in text else ","
 

@@ -2,7 +2,6 @@
 
 import re
 from collections import Counter
-from math import isclose
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +12,8 @@ from ruinbook.data.table import Table
 TOTAL = "total row"
 UNLABELLED = "equal to the sum of other rows, so taken for a total"
 UNBALANCED = "labelled as a summary, though not the sum of other rows"
-_WORD = re.compile(r"[^\W\d]{2}(?![-/]?\d)\b")  # spares numbers, dates and codes a closer look
+FOOTNOTE = "below the table, and unlike its claims"
+_WORD = re.compile(r"[^\W\d]{2}(?![-/]?\d)\b|計")  # spares numbers, dates and codes a closer look
 
 
 def find_totals(table: Table, values: NDArray, dates: NDArray | None) -> dict[int, str]:
@@ -32,6 +32,12 @@ def find_totals(table: Table, values: NDArray, dates: NDArray | None) -> dict[in
     labels = _labels(table)
     uses = Counter(label for row, label in labels.items() if not odd[row])
 
+    unit = next((10.0**-k for k in range(3) if np.allclose(amounts.round(k), amounts, 0)), 0)
+
+    def equals(value: float, total: float, rows: int) -> bool:
+        rounding = min(unit * rows**0.5, 0.005 * abs(total))  # rows are shown rounded
+        return abs(value - total) <= max(rounding, 1e-4 * abs(total))
+
     totals: dict[int, str] = {}
     removed = 0.0  # the amounts of the totals found so far
     block = 0  # the first row after the last total
@@ -42,9 +48,7 @@ def find_totals(table: Table, values: NDArray, dates: NDArray | None) -> dict[in
         ]
         if row == 0:
             sums = [(running[-1] - running[1], count - 1)]
-        covered = max(
-            (rows for total, rows in sums if isclose(values[row], total, rel_tol=1e-4)), default=0
-        )
+        covered = max((rows for total, rows in sums if equals(values[row], total, rows)), default=0)
         label = labels.get(row, "")
         if odd[row]:
             adds_up = covered >= (1 if label else 2)
@@ -52,11 +56,30 @@ def find_totals(table: Table, values: NDArray, dates: NDArray | None) -> dict[in
         else:  # in every other way the row is like a claim
             closes = dates is None and (row == count - 1 or block == row > 0)
             adds_up = covered >= 2 if label else closes and covered >= 3
-            announced = closes and uses[label] == 1 and label not in words.AMOUNT
+            outweighs = row == count - 1 > 2 and values[row] > running[row] / 2
+            bare = closes and label.isalpha()  # "Average", but not "Max Meier"
+            announced = (bare or outweighs) and uses[label] == 1 and label not in words.AMOUNT
         if adds_up or announced:
             totals[row] = UNBALANCED if not adds_up else TOTAL if label else UNLABELLED
             removed, block = removed + amounts[row], row + 1
-    return totals
+    return dict.fromkeys(_footnotes(table, block, odd, dates is not None), FOOTNOTE) | totals
+
+
+def _footnotes(table: Table, start: int, odd: NDArray, dated: bool) -> range:
+    """Rows such as "Number of claims, 6" after the last total, which ends before row `start`."""
+    cells, count = table.body.cells, len(odd)
+    if dated:  # an empty line also ends the table, if no date follows it
+        last = count - int(odd[::-1].argmin())
+        gaps = np.flatnonzero(np.diff(table.body.lines[last - 1 :]) > 1)
+        starts = [*(last + gaps).tolist(), *([start] if start >= last else [])]
+        return range(min(starts, default=count), count)
+    if not 1 < start < count <= start + 5:
+        return range(0)
+    for column in cells.T:
+        names = column[start:].tolist()
+        if all(re.fullmatch(r"\D{3,}", name) and (column == name).sum() == 1 for name in names):
+            return range(start, count)
+    return range(0)
 
 
 def _labels(table: Table) -> dict[int, str]:
@@ -66,6 +89,11 @@ def _labels(table: Table) -> dict[int, str]:
         rows = np.flatnonzero(np.strings.strip(column, "0123456789.,-/:e ") != "")
         texts = column[rows].tolist()
         wordy = filter(_WORD.search, set(texts))
-        if found := {text for text in wordy if len(text) <= 40 and text in words.SUMMARY}:
+        if found := {text for text in wordy if len(text) <= 40 and _is_summary(text)}:
             labels |= {int(rows[i]): text for i, text in enumerate(texts) if text in found}
     return labels
+
+
+def _is_summary(text: str) -> bool:
+    spaced = len(text) <= 6 and "".join(text.split()) in words.SUMMARY  # "I alt", "合 計"
+    return spaced or text in words.SUMMARY

@@ -13,6 +13,8 @@ import pytest
 from ruinbook.data import read_claims
 
 TWO_DATES = "Occurred,Reported,Loss\n2021-01-03,2021-02-01,5.5\n2021-01-09,2021-03-01,70\n"
+HALF_CONVERTED = "".join(f"2021-0{k}-04,5.5\n2{k}/04/2021,5.5\n" for k in (1, 2, 3))
+DATED = "Date,Loss\n2021-01-01,5\n2021-01-02,70\n2021-01-03,9.5\n"
 
 
 @pytest.mark.parametrize(
@@ -45,6 +47,12 @@ TWO_DATES = "Occurred,Reported,Loss\n2021-01-03,2021-02-01,5.5\n2021-01-09,2021-
         ),
         ("01/02/2021,5.5\n03/04/2021,7", "line 1.*dayfirst=", {"dayfirst": True}, [5.5, 7]),
         ("21-01-03,5.5\n21-02-28,7", "begin with the year", {"dayfirst": True}, [5.5, 7]),
+        *[
+            (f"Excess,{name}\n500,70\n250,9000", "'Excess' or", {"amount": name}, [70, 9000])
+            for name in ["Net per policy", "At year end", "Policy net", "Reference amount"]
+        ],
+        ("Premium,Loss\n5.5,12K\n70,3K", "'Premium' or amount='Loss'", {"amount": 0}, [5.5, 70]),
+        (HALF_CONVERTED, "swapped day and month", {"dayfirst": True}, [5.5] * 6),
         ("ID,Year\n7,2020\n31,2021", "identifiers.*amount='ID'", {"amount": "ID"}, [7, 31]),
     ],
 )
@@ -63,6 +71,11 @@ def test_dayfirst(read, dayfirst, date):
     ("content", "amounts"),
     [
         ("Loss\n950\n1,234\n12,500", [950, 1234, 12500]),
+        ("Loss\n951\n1.234\n77", [951, 1234, 77]),
+        ('Loss\n"$1,234"\n"$25,678"', [1234, 25678]),
+        ("Loss\n1.234 €\n25.678 €", [1234, 25678]),
+        ("Schaden pro Jahr\n1250\n310\n48200", [1250, 310, 48200]),
+        ("Name,Loss\nAnn,50\nBo,7\nCy,120\nMax Meier,9", [50, 7, 120, 9]),
         ("Loss\n1,234\n1,000,000", [1234, 1e6]),
         ("Loss\n1.234\n0.567", [1.234, 0.567]),
         ("Loss\n1\n2\n3", [1, 2, 3]),
@@ -113,6 +126,19 @@ def test_bad_amounts_give_one_warning(read):
         ("Year,2021\nKind,Loss\na,5\nb,70\nc,9.5", "line 1, above the header"),
         ("2021-01-01,5\n2021-02-30,70\n9999-12-31,9.5", "without a readable date: lines 2, 3"),
         ("Date,Loss\nJan-21,5\nFeb-21,70\nMar-21,9.5", "3 claims without a readable date"),
+        ("Loss\n5\n70\n9.5\n84.6", "line 5, equal to the sum"),
+        ("a,5\nb,70\nc,9.5\nHovedtotal,84.5\nAntal skader,3", "line 5, below the table"),
+        (DATED + "Total,84.5\nNumber of claims,3", "line 6, below the table"),
+        (DATED + "\nSource: claims system, 2024", "line 6, below the table"),
+        (DATED + "\nYear,Premium\n2021,1000", "lines 6, 7, below the table"),
+        (DATED + "2021-01-04,▲500", "line 5, negative"),
+        (
+            DATED.replace("\n2", "\nfire,2").replace("Date", "K,Date") + "Total,2021-12-31,99",
+            "line 5, labelled as a summary",
+        ),
+        ("Date,Loss\n19371,5\n19418,70\n19507,9.5", "3 claims without a readable date"),
+        ("Date,Loss\n14012023,5\n2032023,70\n30052023,9.5", "3 claims without a readable date"),
+        ("Loss,In\n5,€\n70,$\n9.5,€", "several currencies"),
         ("Loss,In\n5,EUR\n70,USD\n9.5,EUR", r"several currencies \(EUR, USD\)"),
     ],
 )

@@ -67,6 +67,18 @@ LAYOUTS = {
     "total on top": f"Date,Amount\nGesamtergebnis,{sum(AMOUNTS)}\n" + BODY,
     "dated total": "K,Date,Sum\n" + lines("a,{d},{a}") + f"Total,2021-12-31,{sum(AMOUNTS)}",
     "subtotals": "Date,Amount\n" + lines("{d},{a}\nSubtotal,{a}") + f"Итого,{sum(AMOUNTS)}",
+    "r after a filter": '"","Date","x"\n' + lines('"{i}{i}{i}7",{d},{a}').replace("2227", "9"),
+    "r after resampling": '"","Date","x"\n' + lines('"{i}.1",{d},{a}'),
+    "r twice": '"","X","Date","x"\n' + lines('"{i}",{i}{i},{d},{a}'),
+    "number sign": "Claim #,Date,Gross\n" + lines("{i}{i},{d},{a}"),
+    "identifier of a loss": "Loss ID,Loss month,Date,Loss\n" + lines("{i}{i},7,{d},{a}"),
+    "identifier cut by excel": "Policy no,Date,Loss\n" + lines("1.234{i}E+15,{d},{a}"),
+    "jottings beside the table": "Date,Amount,,\n" + lines("{d},{a},,").replace(",,", ",,7.5", 1),
+    "title in angle brackets": "<Confidential>\n" + CLEAN,
+    "rows saved as one cell": '"Date,Amount"\n' + lines('"{d},{a}"'),
+    "rows padded with semicolons": CLEAN.replace("\n", ";;\n"),
+    "danish total": CLEAN + f"I alt,{sum(AMOUNTS)}",
+    "japanese total": CLEAN + f"計,{sum(AMOUNTS)}\n合　計,{sum(AMOUNTS)}",
     "joined exports": lines("Date,Amount\n{d},{a}"),
 }
 
@@ -98,7 +110,8 @@ def test_encoding(read, encoding, header):
 
 
 @pytest.mark.parametrize(
-    ("encoding", "sign"), [("cp1252", "£"), ("cp1250", "zł"), ("cp1251", "руб.")]
+    ("encoding", "sign"),
+    [("cp1252", "£"), ("cp1250", "zł"), ("cp1251", "руб."), ("mac_roman", "€"), ("cp850", "DM")],
 )
 def test_currency_in_a_code_page(read, encoding, sign):
     assert_same(read(lines("{d};{a}\xa0" + sign, european).encode(encoding)))
@@ -119,6 +132,10 @@ AMOUNT_FORMS = [
     lambda a: european(a, ".").replace(",0", ",-"),
     lambda a: f"₹{a:,}".replace("1,500,", "15,00,"),
     lambda a: str(a).replace("1", "１"),
+    "Rs. {:,}/-".format,
+    "? {:,}".format,
+    "\\{:,}".format,
+    lambda a: f"{'CHF' if a < 500 else 'Fr.'} {a}",
 ]
 
 
@@ -139,7 +156,8 @@ DATE_FORMS = [
             "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%y", "%m-%d-%y", "%Y/%m/%d", "%Y%m%d", "%d. %m. %Y",
             "%Y-%m-%d 14:30", "%Y-%m-%dT23:30:00.5+01:00", "%m/%d/%Y 2:30:00 PM", "%d %b %Y",
             "%d-%b-%y", "%B %d, %Y", "%A, %d %B %Y", "%d%b%Y", "%d%b%Y:00:00:00", "%Y年%m月%d日",
-            "%dth of %B %Y", "%a %b %d 10:00:00 UTC %Y",
+            "%dth of %B %Y", "%a %b %d 10:00:00 UTC %Y", "%d.%m.%Y 14:30 Uhr", "%d/%m/%Y à 14h30",
+            "%d-%m-%Y kl. 14.30", "%Y/%m/%d(月)", "令和3年%m月%d日", "R3.%m.%d",
         ]
     ],
     named("Januar Mrz Mai Dez", "{}. {} {}"),
