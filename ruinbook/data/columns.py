@@ -12,7 +12,9 @@ from ruinbook.data.table import Table
 _WHOLE = re.compile(r"(\d{1,30})(?:[.,]0)?")  # pandas writes 12.0 in a column with gaps
 _SHORTENED = re.compile(r"\d[.,]\d+E\+[12]\d")  # what Excel makes of a long identifier
 _ROW_NAMES = re.compile(r"|X(\.\d)?|\.{3}1")  # as R and pandas head them, and R reads them back
-_WITH_UNIT = re.compile(r"\W{0,2}\d[\d.,' ]*\S{0,5}( \S{1,3})?")  # 12K, 1,5 Mio. €
+_SCALED = re.compile(  # 12K, 1,5 Mio. €, 80 TEUR: unreadable, but plainly money
+    r"\D{0,4}\d[\d.,' ]*(?:[kmt]|mn|mio|bn|tsd|cr|lakhs?|万|千)\W*(?:[a-z]{2,3}|円)?", re.I
+)
 
 
 def choose_columns(
@@ -93,10 +95,9 @@ def _amount_column(table: Table, taken: list[int | None]) -> int:
         cells = [] if j in taken else table.body.sample(j)
         numbers = [cell for cell in cells if is_number(cell)]
         # A column called "Amount" stays in the running however little of it can be read.
-        if name in words.AMOUNT and not _titled_date(name):
-            with_unit = [cell for cell in cells if _WITH_UNIT.fullmatch(cell)]
-            if not numbers and 2 * len(with_unit) > len(cells) and not _names_a_label(name):
-                numbers = with_unit
+        if name in words.AMOUNT:
+            scaled = [cell for cell in cells if _SCALED.fullmatch(cell)]
+            numbers = scaled if 2 * len(scaled) > len(cells) else numbers
         elif table.kinds.get(j) != "number":
             continue
         if numbers:
@@ -125,12 +126,12 @@ def _is_margin(table: Table, column: int, numbers: list[str]) -> bool:
     return bool(np.mean(table.body.cells[:, column] != "") < 0.5)
 
 
-def _names_a_label(name: str) -> bool:
+def _names_an_identifier(name: str) -> bool:
     name = words.subject(name)
-    if _titled_date(name) or words.fold(name) in words.CONTRACT:
+    if words.fold(name) in words.CONTRACT:
         return True
     if name in words.AMOUNT:  # the last word tells "Loss ID" from "Reference amount"
-        name = re.split(r"[ _-]|(?<=[a-z])(?=[A-Z])", name)[-1]
+        name = re.split("[ _-]", name)[-1]
     return name in words.IDENTIFIER
 
 
@@ -138,7 +139,7 @@ def _is_label(table: Table, column: int, numbers: list[str]) -> bool:
     """Whether a column of numbers is an identifier, a year or the like, and not money."""
     name = table.names[column]
     digits = [whole[1] for cell in numbers if (whole := _WHOLE.fullmatch(cell))]
-    if _names_a_label(name):
+    if _names_an_identifier(name):
         return all(_WHOLE.fullmatch(cell) or _SHORTENED.fullmatch(cell) for cell in numbers)
     if len(digits) < len(numbers):
         return False
@@ -146,8 +147,10 @@ def _is_label(table: Table, column: int, numbers: list[str]) -> bool:
     years = values.min() >= 1950 and values.max() <= 2100
     if words.subject(name) in words.COUNT:  # "Loss month" is small; "Paid this year" is not
         months = values.min() >= 195001 and values.max() <= 210012
-        if years or months or values.max() <= (53 if name in words.AMOUNT else 366):
+        if years or months or values.max() <= (53 if name in words.AMOUNT else 120):
             return True
+    if _titled_date(name) and values.max() < 100 * values.min() and values.min() >= 10_000:
+        return True  # a date in a form that is not read, such as 31012024
     if name in words.AMOUNT:
         return False
     if years or _counts_rows(table.body.cells[:, column].tolist(), np.ptp(values)):

@@ -6,7 +6,7 @@ import unicodedata
 _CAMEL_CASE = re.compile("(?<=[a-z])(?=[A-Z])")
 _WORD = re.compile(r"[^\W\d_]+°?|#")
 _QUALIFIER = re.compile(
-    r"(?<=\w)[ _](?:per|pro|par|por|je|at|as|by|to|for|in|im|zum|au)[ _].*", re.I
+    r"(?<=\w)[ _-](?:per|pro|par|por|je|at|as|by|on|to|for|in|im|zum|au)[ _-].*", re.I
 )
 
 
@@ -21,7 +21,7 @@ def fold(text: str) -> str:
 
 def subject(header: str) -> str:
     """What a header names, without what qualifies it: "Paid to date" is no date."""
-    return _QUALIFIER.sub("", header)
+    return _QUALIFIER.sub("", _CAMEL_CASE.sub(" ", header))
 
 
 class Words:

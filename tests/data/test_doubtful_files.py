@@ -49,7 +49,14 @@ DATED = "Date,Loss\n2021-01-01,5\n2021-01-02,70\n2021-01-03,9.5\n"
         ("21-01-03,5.5\n21-02-28,7", "begin with the year", {"dayfirst": True}, [5.5, 7]),
         *[
             (f"Excess,{name}\n500,70\n250,9000", "'Excess' or", {"amount": name}, [70, 9000])
-            for name in ["Net per policy", "At year end", "Policy net", "Reference amount"]
+            for name in [
+                "Net per policy",
+                "At year end",
+                "Policy net",
+                "Reference amount",
+                "PaidToDate",
+                "Paid (last update)",
+            ]
         ],
         ("Premium,Loss\n5.5,12K\n70,3K", "'Premium' or amount='Loss'", {"amount": 0}, [5.5, 70]),
         (HALF_CONVERTED, "swapped day and month", {"dayfirst": True}, [5.5] * 6),

@@ -70,6 +70,8 @@ LAYOUTS = {
     "r after a filter": '"","Date","x"\n' + lines('"{i}{i}{i}7",{d},{a}').replace("2227", "9"),
     "r after resampling": '"","Date","x"\n' + lines('"{i}.1",{d},{a}'),
     "r twice": '"","X","Date","x"\n' + lines('"{i}",{i}{i},{d},{a}'),
+    "other columns about the loss": "Loss time,Loss ratio,Loss type,Date,Loss\n"
+    + lines("1{i}:30,{i}%,{i}A,{d},{a}"),
     "number sign": "Claim #,Date,Gross\n" + lines("{i}{i},{d},{a}"),
     "identifier of a loss": "Loss ID,Loss month,Date,Loss\n" + lines("{i}{i},7,{d},{a}"),
     "identifier cut by excel": "Policy no,Date,Loss\n" + lines("1.234{i}E+15,{d},{a}"),
