@@ -29,13 +29,14 @@ from ruinbook.models import (
 )
 from ruinbook.questions.capital import adjustment_coefficient, required_capital
 from ruinbook.questions.parisian import parisian_probability, parisian_transform
+from ruinbook.questions.penalty import gerber_shiu
 from ruinbook.questions.probability import (
     absolute_ruin_probability,
     ruin_by_cause,
     ruin_density,
     ruin_probability,
 )
-from ruinbook.questions.severity import deficit_tail, gerber_shiu, ruin_moments, ruin_transform
+from ruinbook.questions.severity import deficit_tail, ruin_moments, ruin_transform
 from ruinbook.simulation import sample_path, simulate
 
 __version__ = "0.1.0"

@@ -266,7 +266,7 @@ class MarkovModel:
     ...     claim_rates=[1, 0], restart=[1, 0], size=rb.exponential(mean=1),
     ... )
     >>> round(rb.ruin_probability(model, 5), 4)
-    0.0956
+    0.0733
     """
 
     drift: Array

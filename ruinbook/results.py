@@ -23,7 +23,7 @@ class Split:
     >>> import ruinbook as rb
     >>> model = rb.LevyModel(1.5, rb.CompoundPoisson(1, rb.exponential(1)), sigma=1)
     >>> rb.ruin_by_cause(model, 2)
-    Split(total=0.461, continuous=0.123, jump=0.337)
+    Split(total=0.461609, continuous=0.124107, jump=0.337502)
     """
 
     total: Values

@@ -166,7 +166,7 @@ class Piecewise:
         signs = (-1.0) ** np.arange(self.coefficients.shape[1])
         before = self.coefficients.sum(axis=1)
         falls = before - np.append(self.coefficients[1:] @ signs, self(self.end))
-        real = falls > 1e-11 * np.abs(self.coefficients[:, 0]) + NEGLIGIBLE
+        real = falls > 1e-8 * np.abs(self.coefficients[:, 0]) + 1e30 * NEGLIGIBLE
         return self.edges[1:][real], falls[real]
 
     def slope(self) -> "Piecewise":

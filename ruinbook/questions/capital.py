@@ -14,6 +14,7 @@ from ruinbook.questions.common import check_model, flatten, solver_for, unsuppor
 from ruinbook.questions.probability import horizons, is_ruin_certain, ruin_probability
 from ruinbook.results import Values, unwrap
 from ruinbook.solvers import premiums
+from ruinbook.solvers.base import Weights
 from ruinbook.solvers.exponent import increasing_root
 from ruinbook.solvers.matrix import MatrixSolver
 
@@ -38,7 +39,7 @@ def adjustment_coefficient(m: Model) -> float:
             raise _no_coefficient("it has no net profit in the long run")
         if not len(solver.chain.drift):
             raise _no_coefficient("its ruin is impossible")
-        return solver.decay_rate()
+        return solver.fluid.ladder(Weights()).decay_rate()
     for process in m.classes:
         if not process.decay:
             raise _no_coefficient(

@@ -47,12 +47,9 @@ def solver_for(m: Model, question: str) -> Solver:
         raise unsupported(
             question, m, f"its size, {m.size!r}, is not rational; use phase_type, or simulate"
         )
-    steps = (
-        any(process.tail.jumps()[0].size for process in m.classes)
-        if not (m.premium or m.sigma)
-        else False
-    )
-    if steps and question != "ruin_probability":
+    if not (m.premium or m.sigma) and any(
+        not p.smooth and p.tail.jumps()[0].size for p in m.classes
+    ):
         raise unsupported(question, m, "it has atoms but no premium and no diffusion; use simulate")
     return GeneralSolver(m)
 

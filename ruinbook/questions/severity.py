@@ -1,8 +1,7 @@
 """What does ruin look like when it comes? Its time, deficit, paid claims and their number."""
 
-import reprlib
 from collections.abc import Callable
-from typing import Any, get_args
+from typing import get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +9,7 @@ from scipy import special
 
 from ruinbook import checks
 from ruinbook.checks import Array
-from ruinbook.models import LevyModel, Model
+from ruinbook.models import Model
 from ruinbook.questions.common import (
     as_split,
     capitals,
@@ -22,14 +21,11 @@ from ruinbook.questions.common import (
     require_countable,
     ruined_at_once,
     solver_for,
-    unsupported,
 )
 from ruinbook.questions.probability import ruin_probability
 from ruinbook.results import Moments, Split, Values, unwrap
 from ruinbook.solvers.base import Quantity, Solver, Weights
-from ruinbook.solvers.general import GeneralSolver, Penalty
 from ruinbook.solvers.inversion import Estimate
-from ruinbook.solvers.penalties import penalty_rate
 
 _MAX_ORDER = 30
 
@@ -87,40 +83,6 @@ def deficit_tail(m: Model, u: ArrayLike, y: ArrayLike) -> Values:
     return as_split(
         over_capitals(m, solver, x, lambda now: -x[now] > level[now], solve), shape
     ).total
-
-
-def gerber_shiu(
-    m: Model, u: ArrayLike, penalty: Callable[[Array, Array], ArrayLike], discount: ArrayLike = 0
-) -> Values:
-    """E[exp(-discount T) penalty(U(T-), |U(T)|); T < inf], the expected discounted penalty.
-
-    `penalty(before, deficit)` is called with arrays, and may have jumps. Creeping counts as
-    penalty(0, 0), and a negative capital as penalty(0, -u).
-
-    >>> import ruinbook as rb
-    >>> model = rb.LevyModel(1.5, rb.CompoundPoisson(1, rb.exponential(1)), sigma=1)
-    >>> round(rb.gerber_shiu(model, 2, lambda before, deficit: 1 + deficit**2, discount=0.1), 6)
-    0.824243
-    """
-    solver = solver_for(m, "gerber_shiu")
-    if not isinstance(m, LevyModel):
-        raise unsupported(
-            "gerber_shiu",
-            m,
-            "for the deficit use ruin_transform, deficit_tail or ruin_moments; "
-            "for the surplus before ruin, simulate",
-        )
-    checked = _checked_penalty(penalty)
-    shape, (x, rate) = flatten(
-        u=capitals(u), discount=checks.array("discount", discount, "non-negative")
-    )
-    general = GeneralSolver(m)
-
-    def solve(where: Array) -> Array:
-        return _expected_penalty(general, x[where], rate[where], checked)
-
-    by_cause = over_capitals(m, solver, x, lambda now: checked(0 * x[now], np.abs(x[now])), solve)
-    return unwrap(by_cause.sum(axis=0).reshape(shape))
 
 
 def ruin_moments(
@@ -186,49 +148,3 @@ def _moments_given_ruin(solver: Solver, u: Array, of: Quantity, order: int) -> A
         estimate = Estimate(value * factors, error * np.abs(factors))
         raw[: finite + 1] = np.maximum(judge(estimate, max(solver.promise, 1e-7)), 0)
     return raw
-
-
-def _checked_penalty(penalty: Any) -> Callable[[Array, Array], Array]:
-    if not callable(penalty):
-        raise TypeError(
-            f"penalty must be a function of (before, deficit), not {reprlib.repr(penalty)}"
-        )
-
-    def checked(before: Array, deficit: Array) -> Array:
-        with np.errstate(all="ignore"):
-            try:
-                values = np.asarray(penalty(before, deficit), dtype=float)
-                values = np.broadcast_to(values, before.shape)
-            except (TypeError, ValueError) as error:
-                raise type(error)(
-                    "penalty must take two arrays, before and deficit, and return a number for "
-                    f"each entry (use np.where in place of if): {error}"
-                ) from error
-        if (bad := np.flatnonzero(np.isnan(values))).size:
-            raise ValueError(
-                f"penalty is nan at before={before[bad[0]]:g}, deficit={deficit[bad[0]]:g}"
-            )
-        return values
-
-    return checked
-
-
-def _expected_penalty(
-    solver: GeneralSolver, u: Array, discount: Array, penalty: Callable[[Array, Array], Array]
-) -> Array:
-    exponent, zero = solver.exponent, np.zeros(1)
-    creeps = solver.chain.falls_at_once.any()
-    with np.errstate(over="ignore", invalid="ignore"):
-        found = [penalty_rate(tail, penalty, 2 * u.max()) for tail in exponent.tails]
-    rates = [rate for rate in found if rate is not None]
-    source = Penalty(float(penalty(zero, zero)[0]) if creeps else 0.0, rates)
-    result = np.zeros((1 + len(found), len(u)))
-    for (q,), same in groups(discount):
-        if len(rates) < len(found) or (not exponent.root(q) and any(f.index <= 1 for f in rates)):
-            far = np.full(1, 1e6 * exponent.scale)
-            result[0, same] = np.copysign(np.inf, penalty(far, far)[0])
-            continue
-        value, error = solver.transform(u[same], Weights(q), source)
-        total = Estimate(value.sum(axis=0), error.sum(axis=0))
-        result[0, same] = judge(total, solver.promise, np.abs(value).sum(axis=0))
-    return result

@@ -23,7 +23,7 @@ def geometric_sum(
     points, tilted = points[inside], np.exp(np.log(masses[inside]) + tilt * points[inside])
     if not len(points):
         return Piecewise.zero()
-    if span := _common_span(points, stop / _MOST_STEPS):
+    if span := common_span(points, stop / _MOST_STEPS):
         points, tilted = _on_lattice(points, tilted, span, stop)
     else:
         points, tilted = _one_by_one(points, tilted, stop, least)
@@ -31,7 +31,7 @@ def geometric_sum(
     return Piecewise.steps(points[kept], tilted[kept] * np.exp(-tilt * points[kept]))
 
 
-def _common_span(points: Array, shortest: float) -> float:
+def common_span(points: Array, shortest: float) -> float:
     """The longest step of which every point is a multiple, or 0 if it is under `shortest`."""
     span = float(points.min())
     while span >= shortest:

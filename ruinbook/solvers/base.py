@@ -79,6 +79,11 @@ class Solver(ABC):
         """P(T <= t) and its density (rows) for each class, where they need no inversion."""
         return None
 
+    def on_kink(self, u: Array, t: Array) -> Array:
+        """Which pairs are known to lie exactly on a kink of P(T <= t)."""
+        times = np.array([time for time, _ in self.chain.straight_falls(u)])
+        return (np.abs(times - t) < 1e-12 * t).any(axis=0)
+
     def ripple(self, t: float) -> tuple[float, float]:
         """The frequency in money, and the relative size, of a ripple in the density at time t.
 

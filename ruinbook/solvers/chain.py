@@ -102,7 +102,7 @@ class Chain:
         """Times and masses of the atoms of the ruin time: falls at one speed, with no claim."""
         sliding = (self.sigma == 0) & (self.drift < 0) & (self.claim_rates < np.inf)
         atoms = [(0 * u, self.start[self.sigma > 0].sum() * (u == 0))]
-        for drift in np.unique(self.drift[sliding & (self.start > 0)]):
+        for drift in np.unique(self.drift[sliding]):
             same = sliding & (self.drift == drift)
             rates = self.transitions[np.ix_(same, same)] - np.diag(self.leaving[same])
             stays = linalg.expm(rates * (u / -drift)[:, None, None]).sum(axis=-1)

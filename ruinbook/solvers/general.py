@@ -108,6 +108,16 @@ class GeneralSolver(Solver):
             return None
         return stepping.by_steps(exponent.tails, exponent.premium, u, t, levels)
 
+    def on_kink(self, u: Array, t: Array) -> Array:
+        """A large atom leaves kinks where u or u + c t is a multiple of it."""
+        found = super().on_kink(u, t)
+        for tail in [] if self.smooth or self.exponent.spread else self.exponent.tails:
+            points, masses = tail.jumps()
+            for atom in points[masses > 0.01 * tail(0)]:
+                ratios = np.array([u, u + self.exponent.premium * t]) / atom
+                found |= (np.abs(ratios - np.round(ratios)) < 1e-12 * ratios).any(axis=0)
+        return found
+
     def ripple(self, t: float) -> tuple[float, float]:
         """Look for a frequency at which the claims' characteristic function comes back near 1."""
         exponent = self.exponent

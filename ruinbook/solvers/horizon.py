@@ -19,8 +19,6 @@ _QUICK_LEVELS, _MOST_LEVELS = 1000, 20_000
 def distribution(solver: Solver, u: Array, t: Array) -> Estimate:
     """P(T <= t) by cause, for each pair of a capital and a positive time."""
     value, error = _Inversion(solver, u, t, None, density=False).solve()
-    for time, mass in solver.chain.straight_falls(u):
-        value[0] += mass * (time <= t)
     return Estimate(value[:-1], error[:-1])
 
 
@@ -38,6 +36,13 @@ def time_aim(solver: Solver) -> float:
     return solver.aim * (5 if solver.promise > 1e-8 else 1)
 
 
+def time_contour(solver: Solver, t: float) -> Contour:
+    """A contour for times up to t. Nine digits need a longer period, with its gentler damping."""
+    if solver.promise < 1e-8:
+        return Contour(5 / t, 6 * t, 320)
+    return Contour.reaching(t, terms=224, rough=not solver.smooth)
+
+
 def refine_in_time(
     solver: Solver,
     evaluate: Callable[[Sequence[Contour]], Array],
@@ -46,6 +51,7 @@ def refine_in_time(
     t: float,
     swing: Callable[[Array, float], Array],
     cost: int = 1,
+    on_kink: Array | bool = False,
 ) -> Estimate:
     """`refine` for a time contour and any in the capital, watching for the ripple of a lattice.
 
@@ -53,20 +59,20 @@ def refine_in_time(
     is how far the values would move if their density swung fully at that angular rate.
     """
     budget = max((2**23 if len(contours) > 1 else 2**14) // cost, 2**10)
-    estimate = refine(evaluate, contours, wanted, budget)
+    estimate = refine(evaluate, contours, wanted, budget, on_kink)
     frequency, share = solver.ripple(t)
     if not share or not (rate := frequency * abs(float(solver.chain.drift[0]))):
         return estimate
     finer = [c.resolving(f) for c, f in zip(contours, (rate, frequency), strict=False)]
     ripple = share * np.abs(swing(estimate.value, rate)) * (finer != contours)
     if (ripple > wanted(estimate.value)).any() and prod(c.terms for c in finer) <= budget:
-        return refine(evaluate, finer, wanted, budget)
+        return refine(evaluate, finer, wanted, budget, on_kink)
     return Estimate(estimate.value, estimate.error + ripple)
 
 
 @dataclass
 class _Inversion:
-    """Rows of the result are the causes, and then a companion. The atoms of T are left out.
+    """Rows of the result are the causes, and then a companion.
 
     The companion of a distribution is its density. That of a density is its average up to t, over
     all causes and counts.
@@ -94,9 +100,8 @@ class _Inversion:
         if stepped := self._by_steps(pending[-1:], _QUICK_LEVELS):
             return stepped
 
-        clock = Contour.reaching(t, terms=224, rough=not self.solver.smooth)
-        usual = clock.abscissa * t
-        damping = max(saddle := self._saddle(u, t), usual)
+        clock = time_contour(self.solver, t)
+        damping, steep = self._damping(u, t, clock.abscissa * t)
         plan = self.solver.plan(u, Weights(damping / t))
         earliest, counts = (t / 4, range(1)) if self.n is None else self._counts(u, t, damping)
         capitals = self.u[pending]
@@ -104,10 +109,11 @@ class _Inversion:
         tried = pending[usable & (self.t[pending] >= earliest)][-_MOST_POINTS:]
         capitals, times = self.u[tried], self.t[tried]
         near = (times >= 0.6 * t) & (capitals >= plan.near) & (capitals <= u)
-        if saddle > DAMPING:
+        if steep:
             near = (times == t) & (capitals == u)
 
-        clock = replace(clock, abscissa=damping / t, terms=224 if times.min() >= 0.6 * t else 384)
+        wider = 1 if times.min() >= 0.6 * t else 1.75
+        clock = replace(clock, abscissa=damping / t, terms=int(clock.terms * wider))
         estimate = refine_in_time(
             self.solver,
             partial(self._evaluate, plan, tried, counts, len(counts) / clock.period),
@@ -116,6 +122,7 @@ class _Inversion:
             float(times.min()),
             self._swing,
             cost=int(np.sqrt(len(counts))),
+            on_kink=not self.density and self.solver.on_kink(capitals, times),
         )
         if (estimate.error[:, -1] > self.solver.promise * self.size(estimate.value)[:, -1]).any():
             return self._by_steps(pending[-1:], _MOST_LEVELS) or (tried, near, estimate)
@@ -145,10 +152,13 @@ class _Inversion:
         q, z = np.repeat(clock.nodes, points), np.exp(2j * np.pi / points * np.arange(points))
         weights = Weights(q) if self.n is None else Weights(q, np.tile(z, clock.terms))
         transform = plan.evaluate(money, capitals, weights, damping)
+        # Atoms are taken out of the transform, and put back into the distribution exactly.
+        atoms = np.zeros(len(tried))
         for time, mass in self.solver.chain.straight_falls(capitals):
             if mass.any():
                 logs = np.log(mass, out=np.full(len(mass), -np.inf), where=mass > 0)
                 transform[..., 0, :, :] -= np.exp(logs + damping - np.outer(q, time))
+                atoms += mass[which] * (time[which] <= times)
 
         transform = transform.reshape(*transform.shape[:-2], clock.terms, points, -1)
         wanted = over_all = transform[..., 0, which]
@@ -161,6 +171,10 @@ class _Inversion:
         main, other = (kernel, summed / times) if self.density else (summed, kernel)
         rows = np.einsum("lki,...ki->l...i", main, wanted).real
         companion = np.einsum("lki,...ki->l...i", other, over_all.sum(axis=-3)).real
+        if self.density:
+            companion += atoms / times
+        else:
+            rows[..., 0, :] += atoms
         return np.concatenate([rows, companion[..., None, :]], axis=-2)
 
     def _log_bound(self, u: float, t: float, damping: float, count: float = 1.0) -> float:
@@ -171,22 +185,29 @@ class _Inversion:
         total = abs(value[(0,) * len(plan.contours)].sum())
         return float(np.log(total)) if total else -np.inf
 
-    def _saddle(self, u: float, t: float) -> float:
-        """The damping up to t that gives the sharpest bound, or the usual one if that is larger.
+    def _damping(self, u: float, t: float, usual: float) -> tuple[float, bool]:
+        """The damping up to t, and whether the answer rises so steeply that it serves t alone.
 
-        When ruin by t is far less likely than ruin a little later, nothing else finds its digits.
+        When ruin by t is far less likely than ruin a little later, only a damping near the one
+        with the sharpest bound, the saddle point, finds its digits.
         """
         ratio, underflow, dampings = 1.5, -620, [DAMPING / 1.5, DAMPING]
         logs = [self._log_bound(u, t, damping) for damping in dampings]
+        if logs[-1] <= underflow:
+            return usual, False
+        # An answer that grows like t**power wraps round more, and needs more damping.
+        power = (logs[0] - dampings[0] - logs[1] + dampings[1]) / np.log(ratio)
+        enough = usual + 0.4 * max(power, 0)
         while underflow < logs[-1] < logs[-2]:
             dampings.append(ratio * dampings[-1])
             logs.append(self._log_bound(u, t, dampings[-1]))
-        if len(logs) < 3 or logs[-1] <= underflow:
-            return dampings[-1]
+        if len(logs) < 3:
+            return enough, False
+        if logs[-1] <= underflow:
+            return dampings[-1], True
         before, middle, after = logs[-3:]
-        offset = (before - after) / (2 * (before - 2 * middle + after))
-        # A little past the saddle, so that the wrapped-round function is negligible.
-        return max(dampings[-2] * ratio**offset + 2, DAMPING)
+        saddle = dampings[-2] * ratio ** ((before - after) / (2 * (before - 2 * middle + after)))
+        return float(np.clip(enough, saddle + 2, saddle + usual)), True
 
     def _counts(self, u: float, t: float, damping: float) -> tuple[float, range]:
         """An earlier time, and the numbers of claims that are not negligible from then to t."""

@@ -88,12 +88,14 @@ def refine(
     contours: Sequence[Contour],
     wanted: Callable[[Array], Array],
     budget: int = 2**17,
+    on_kink: Array | bool = False,
 ) -> Estimate:
     """Double the terms of the contours until the errors are within `wanted(values)`.
 
     `evaluate` returns the inverse with one leading axis of levels for each contour. The product of
     the contours' terms stays within `budget`. A last pass with a longer period, and so with other
     nodes, exposes what more terms cannot mend: round-off and the wrapped-round function.
+    `on_kink` marks the points that are known to lie exactly on a kink.
     """
     if not contours:
         value = evaluate(contours)
@@ -101,7 +103,7 @@ def refine(
     previous = previous_checked = np.inf
     while True:
         table = evaluate(contours)
-        value, error, rule = _extrapolate(table, len(contours))
+        value, error, rule = _extrapolate(table, len(contours), on_kink)
         allowed = wanted(value) + TINY
         finer = _double_where_needed(contours, table, allowed)
         last = prod(contour.terms for contour in finer) > budget
@@ -111,7 +113,7 @@ def refine(
         last |= excess > previous / 1.3 and bool((error <= np.maximum(allowed, noise)).all())
         if last or not excess > 1:
             other = evaluate([replace(c, period=1.07 * c.period) for c in contours])
-            second = _extrapolate(other, len(contours), rule)[0]
+            second = _extrapolate(other, len(contours), on_kink, rule)[0]
             error = np.maximum(error, 2 * np.abs(value - second))
             checked = (error / allowed).max(initial=0.0)
             if last or not 4 < checked < previous_checked / 1.3:
@@ -134,7 +136,7 @@ def _double_where_needed(
 
 
 def _extrapolate(
-    table: Array, dimensions: int, choice: Array | None = None
+    table: Array, dimensions: int, on_kink: Array | bool, choice: Array | None = None
 ) -> tuple[Array, Array, Array]:
     """The best value in a table of levels, its error, and which rule gave it.
 
@@ -154,7 +156,7 @@ def _extrapolate(
         # Just beside a kink the rule seems to converge sooner than it does; hence the roots.
         beside = 2 * np.sqrt(residual) * np.sqrt(np.abs(fine - middle))
         values.append(2 * fine - middle)
-        errors.append(residual + beside + np.abs(fine - across))
+        errors.append(residual + np.where(on_kink, 0, beside) + np.abs(fine - across))
     if choice is None:
         choice = np.argmin(errors, axis=0)
     return np.choose(choice, values), np.choose(choice, errors), choice

@@ -17,7 +17,7 @@ import numpy as np
 from ruinbook.checks import Array
 from ruinbook.solvers.base import Solver, Weights
 from ruinbook.solvers.exponent import Exponent
-from ruinbook.solvers.horizon import refine_in_time, time_aim
+from ruinbook.solvers.horizon import refine_in_time, time_aim, time_contour
 from ruinbook.solvers.inversion import Contour, Estimate, cover
 
 
@@ -74,7 +74,7 @@ def transform(solver: Solver, exponent: Exponent, u: Array, delay: Array, q: flo
             return np.exp(-q * delays) * (long + short * long_from_zero / not_short_from_zero)
 
         contours = [
-            Contour.reaching(d, terms=224, rough=not solver.smooth),
+            time_contour(solver, d),
             *(plan.contours if top >= 0 else []),
         ]
         estimate = refine_in_time(

@@ -41,27 +41,31 @@ def penalty_rate(tail: Piecewise, penalty: PenaltyFunction, reach: float) -> Pie
         return total
 
     edges = np.union1d(tail.edges if density else np.append(0, points), graded(tail.scale, 0, 40))
-    cut_error = 0.0
-    if tail.index < np.inf:
-        # The claims beyond the last edge are left out, so stay well short of it.
-        y = tail.end / 2.0 ** np.array([0.0, 8.0])
-        last, earlier = np.abs(tail(y) * penalty(0 * y, y))
-        if last > NEGLIGIBLE and last >= earlier * (1 - 1e-9):
+    cut_error, unbounded = 0.0, tail.index < np.inf or tail.coefficients[-1, 0] < 1e-100
+    if unbounded:
+        # The largest claims are left out: see that they add nothing, and stay well short of them.
+        y = tail.edges[tail(tail.edges) > 1e-255]
+        left_out = np.abs(tail(y) * penalty(0 * y, y))
+        if left_out[-1] and left_out[-1] >= left_out[-9:][0] * (1 - 1e-9):
             return None
-        edges = edges[edges < tail.scale * np.sqrt(tail.end / tail.scale)]
-        cut_error = last / (1 - (last / earlier) ** 0.125) if last > NEGLIGIBLE else 0.0
+        cut_error = 100 * left_out[-1] / (left_out.max() or 1)
+        far = np.sqrt(tail.scale * y[-1]) if tail.index < 20 else 0.96 * y[-1]
+        edges = edges[edges < far]
     heights = np.abs(rate(edges))
     if not np.isfinite(heights).all():
         return None
     weights = (heights * edges)[edges >= min(reach, edges[-2])]
     needed = np.flatnonzero(heights * edges > 1e-14 * weights.max())
     count = max(needed.max(initial=0), np.searchsorted(edges, reach)) + 2
-    result = fit(rate, edges[:count], tolerance=1e-10)
-    index = np.inf
-    if tail.index < np.inf and count >= len(edges) and heights[-1]:
+    result, index = fit(rate, edges[:count], tolerance=1e-11), np.inf
+    if unbounded and count >= len(edges) and heights[-9:].all():
         index = round(np.log(heights[-9] / heights[-1]) / np.log(edges[-1] / edges[-9]), 7)
-    error = result.error + grouping_error + (cut_error and cut_error / heights.max())
-    return replace(result, index=index, error=error)
+    return replace(result, index=index, error=result.error + grouping_error + cut_error)
+
+
+def diverges(rate: Piecewise, damping: float) -> bool:
+    """Whether the integral of exp(-damping x) rate(x) is infinite."""
+    return rate.index + damping * rate.end <= 1
 
 
 def _few_atoms(tail: Piecewise) -> tuple[tuple[Array, Array], float]:

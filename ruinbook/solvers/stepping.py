@@ -5,14 +5,12 @@ case for inversion. But between two such times the premium changes nothing: a pa
 total passes a fixed multiple. So the law of the total can be stepped from one to the next.
 """
 
-from fractions import Fraction
-from math import lcm
-
 import numpy as np
 from scipy import special
 
 from ruinbook.checks import Array
 from ruinbook.laws.piecewise import NEGLIGIBLE, Piecewise
+from ruinbook.solvers.atoms import common_span
 
 _MAX_CLAIMS_A_STEP = 200
 
@@ -21,7 +19,7 @@ def by_steps(
     tails: list[Piecewise], premium: float, u: float, t: float, levels: int
 ) -> Array | None:
     """P(T <= t) and the density at t (rows) for each class; None if it takes over `levels`."""
-    span = _common_span(tails, u + premium * t, levels)
+    span = _span(tails, u + premium * t, levels)
     if not span:
         return None
     first, last = int(u / span), int((u + premium * t) / span)
@@ -55,18 +53,10 @@ def by_steps(
     return np.array([ruined, above[:, ::-1][:, : len(alive)] @ alive])
 
 
-def _common_span(tails: list[Piecewise], reach: float, levels: int) -> float | None:
-    """The largest amount of which all claims up to `reach` are multiples, if not too small."""
-    points = []
-    for tail in tails:
-        count = np.searchsorted(tail.edges, reach, "right")
-        if count > levels or tail.coefficients[:count, 1:].any():
-            return None
-        points += [] if tail.is_zero else tail.edges[1 : count + 1].tolist()
-    smallest, parts = min(points), 1
-    for point in (point for point in points if point <= reach):
-        ratio = Fraction(point / smallest).limit_denominator(levels)
-        parts = lcm(parts, ratio.denominator)
-        if abs(ratio * smallest - point) > 1e-12 * point or parts * reach > levels * smallest:
-            return None
-    return smallest / parts
+def _span(tails: list[Piecewise], reach: float, levels: int) -> float:
+    """The largest amount of which all claims up to `reach` are multiples, or 0 if too small."""
+    counts = [np.searchsorted(tail.edges, reach, "right") for tail in tails]
+    if any(n > levels or f.coefficients[:n, 1:].any() for f, n in zip(tails, counts, strict=True)):
+        return 0.0
+    points = np.concatenate([tail.edges[1:] for tail in tails if not tail.is_zero])
+    return common_span(points[points <= max(reach, points.min())], reach / levels)
