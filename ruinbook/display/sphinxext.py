@@ -74,6 +74,18 @@ def _has(node: nodes.Node, attribute: str, value: str) -> bool:
     return isinstance(node, nodes.Element) and node.get(attribute) == value
 
 
+def _tie_punctuation(app: Sphinx, doctree: nodes.document, page: str) -> None:
+    """A browser may break the line after a formula, and start the next with its full stop."""
+    for formula in list(doctree.findall(nodes.math)):
+        line = formula.parent
+        place = line.index(formula)
+        after = line[place + 1] if place + 1 < len(line) else None
+        if isinstance(after, nodes.Text) and (mark := re.match(r"[.,;:?!)]+", after)):
+            tied = nodes.inline(classes=["tied"])
+            line[place : place + 2] = [tied, nodes.Text(after[mark.end() :])]
+            tied += [formula, nodes.Text(mark[0])]
+
+
 def _keep_bars(
     app: Sphinx, kind: str, name: str, thing: Any, options: Any, lines: list[str]
 ) -> None:
@@ -105,6 +117,7 @@ def setup(app: Sphinx) -> dict[str, bool]:
     app.add_role("index", terms.DefiningRole(), override=True)
     app.add_directive("index-of-terms", terms.IndexDirective)
     app.connect("doctree-resolved", terms.fill_index)
+    app.connect("doctree-resolved", _tie_punctuation)
     app.add_transform(ArrangeOutputs)
     app.connect("autodoc-process-docstring", _keep_bars)
     app.connect("html-page-context", _load_plotly_where_used)

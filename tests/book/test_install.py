@@ -8,6 +8,7 @@ import venv
 from pathlib import Path
 
 import pytest
+from openpyxl import Workbook
 
 pytestmark = pytest.mark.install
 
@@ -53,8 +54,10 @@ def test_the_plain_install_is_small_computes_and_names_the_extras(wheel, tmp_pat
     assert installed - {"pip", "setuptools", "colorama"} == {"ruinbook", "numpy", "scipy", "tqdm"}
     plain.run("python", "-W", "error", "-c", FIRST_CALL)
     assert "[book]" in plain.run("python", "-c", "import ruinbook.display", fails=True)
-    (tmp_path / "claims.csv").write_text("amount\n1.5\n2.5\n")
-    reading = "import ruinbook; ruinbook.read_claims('claims.csv')"
+    workbook = Workbook()
+    workbook.active.append([1.5])
+    workbook.save(tmp_path / "claims.xlsx")
+    reading = "import ruinbook; ruinbook.read_claims('claims.xlsx')"
     assert "[data]" in plain.run("python", "-c", reading, fails=True)
 
 
