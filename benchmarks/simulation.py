@@ -5,10 +5,10 @@ Run it on a quiet machine: python benchmarks/simulation.py
 
 import subprocess
 import sys
-import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+from timing import best_times
 
 import ruinbook as rb
 
@@ -39,16 +39,6 @@ rb.simulate(model, 5, 100, 10_000_000, seed=1, progress=False)
 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 print(peak / 1e6 if sys.platform == "darwin" else peak * 1024 / 1e6)
 """
-
-
-def best_times(*jobs, repeats=5):
-    """The least time of each job. They take turns, so that all meet the same machine."""
-    times = np.empty((repeats, len(jobs)))
-    for repeat, index in np.ndindex(times.shape):
-        start = time.perf_counter()
-        jobs[index]()
-        times[repeat, index] = time.perf_counter() - start
-    return times.min(axis=0)
 
 
 def bare_draws():

@@ -71,10 +71,7 @@ class Rational(Size):
         return edges[: np.flatnonzero(alive)[-1] + 2]
 
     def _tail(self) -> Piecewise:
-        def cancellation(x: Array) -> Array | float:
-            return 0.0 if self.is_phase_type else 1e-13 * np.abs(self._phases_at(x)).sum(axis=1)
-
-        return fit(lambda x: self._phases_at(x).sum(axis=1), self._mesh(), floor=cancellation)
+        return fit(lambda x: self._phases_at(x).sum(axis=1), self._mesh())
 
     def sample(self, rng: np.random.Generator, shape: Shape) -> Array:
         """Independent claims, as a new float array."""

@@ -214,10 +214,11 @@ def fit(
         body = max(body, (size * width).max())
         allowed = size * np.where(size * right < 1e-6 * body, max(tolerance, 1e-10), tolerance)
         done = misfit <= allowed + rounding + floor(right) + NEGLIGIBLE
-        done |= (left == 0) | (width <= np.where(size * right < 1e-40 * body, 1e-3, 1e-14) * right)
-        # A small misfit that splitting did not reduce is noise in the function.
-        noisy = (misfit > previous / 2) & (misfit < 1e4 * tolerance * size)
-        final = done | noisy | (left.size + sum(len(k[0]) for k in kept) > _MAX_PANELS)
+        done |= (left == 0) | (width <= 1e-14 * right)
+        # A misfit that splitting did not reduce is noise in the function, if small or far out.
+        slight = np.where(misfit * right < 1e-18 * body, 0.1, 1e4 * tolerance)
+        final = done | ((misfit > previous / 2) & (misfit < slight * size))
+        final |= 4 * np.count_nonzero(~final) + sum(len(k[0]) for k in kept) > _MAX_PANELS
         kept.append((left[final], coefficients[final], np.where(done, 0, misfit * width)[final]))
         left, right, misfit = left[~final], right[~final], misfit[~final]
         shares = np.array([0, 0.25, 0.5, 0.75, 1])

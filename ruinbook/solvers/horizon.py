@@ -58,7 +58,8 @@ def refine_in_time(
     Refinement cannot see a ripple that is far finer than its terms resolve. `swing(values, rate)`
     is how far the values would move if their density swung fully at that angular rate.
     """
-    budget = max((2**23 if len(contours) > 1 else 2**14) // cost, 2**10)
+    budget = 2**23 if len(contours) > 1 else 2**17 // (len(solver.chain.drift) ** 2 or 1)
+    budget = max(budget // cost, 2**10)
     estimate = refine(evaluate, contours, wanted, budget, on_kink)
     frequency, share = solver.ripple(t)
     if not share or not (rate := frequency * abs(float(solver.chain.drift[0]))):
@@ -178,7 +179,7 @@ class _Inversion:
         return np.concatenate([rows, companion[..., None, :]], axis=-2)
 
     def _log_bound(self, u: float, t: float, damping: float, count: float = 1.0) -> float:
-        """The log of E[count**N exp(damping (1 - T / t))], roughly: Chernoff's bound on ruin by t."""
+        """Roughly log E[count**N exp(damping (1 - T / t))]: Chernoff's bound on ruin by t."""
         weights = Weights(damping / t, count)
         plan = self.solver.plan(u, weights)
         value = plan.evaluate(plan.contours, np.array([u]), weights, damping)
@@ -198,7 +199,7 @@ class _Inversion:
         # An answer that grows like t**power wraps round more, and needs more damping.
         power = (logs[0] - dampings[0] - logs[1] + dampings[1]) / np.log(ratio)
         enough = usual + 0.4 * max(power, 0)
-        while underflow < logs[-1] < logs[-2]:
+        while underflow < logs[-1] < logs[-2] - 1e-6:
             dampings.append(ratio * dampings[-1])
             logs.append(self._log_bound(u, t, dampings[-1]))
         if len(logs) < 3:

@@ -171,7 +171,8 @@ def cover(
 
     `attempt(pending)` suits its contours to the last pending point in `order`, the anchor. It
     returns the points that it tried with them, a mask of those so near the anchor that the
-    contours suit them too, and the estimates. Other points that came out badly wait their turn.
+    contours suit them too, and the estimates. Points that came out badly wait their turn,
+    unless they are near and a contour of their own would gain little.
     """
     pending, result = order, None
     while pending.size:
@@ -182,7 +183,8 @@ def cover(
         better = ~(error > result.error[..., tried])
         value = result.value[..., tried] = np.where(better, value, result.value[..., tried])
         error = result.error[..., tried] = np.where(better, error, result.error[..., tried])
-        done = np.all((error <= wanted(value) + TINY).reshape(-1, len(tried)), axis=0)
-        pending = pending[~np.isin(pending, tried[done | near | (tried == pending[-1])])]
+        excess = (error / (wanted(value) + TINY)).reshape(-1, len(tried)).max(axis=0)
+        done = (excess <= np.where(near, 1e3, 1)) | (tried == pending[-1])
+        pending = pending[~np.isin(pending, tried[done])]
     assert result is not None
     return result

@@ -27,7 +27,7 @@ _UNIT = 1.3  # any factor but a power of two changes the round-off
 
 @dataclass(eq=False)
 class MatrixSolver(Solver):
-    """The claims of all classes share the fluid's phases; `classes[k]` marks the phases of class k."""
+    """All classes of claims share the fluid's phases; `classes[k]` marks those of class k."""
 
     fluid: Fluid
     classes: Array
