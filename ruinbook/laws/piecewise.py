@@ -9,6 +9,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from ruinbook.checks import Array
+from ruinbook.linear import powers
 
 ORDER = 16
 NEGLIGIBLE = 1e-280
@@ -83,12 +84,14 @@ class Piecewise:
         return values * (self.end / np.maximum(x, self.end)) ** self.index
 
     def _panel_of(self, x: Array) -> Array:
-        return np.clip(np.searchsorted(self.edges, x, "right") - 1, 0, len(self.edges) - 2)
+        return self.edges[1:-1].searchsorted(x, "right")
 
     def _evaluate(self, panels: Array, x: Array) -> Array:
         left, right = self.edges[panels, None], self.edges[panels + 1, None]
-        local = np.clip(((x - left) - (right - x)) / (right - left), -1, 1)
-        return legendre.legval(local, self.coefficients[panels].T[:, :, None], tensor=False)
+        local = ((x - left) - (right - x)) / (right - left)
+        # The coefficients fall off so fast that plain powers lose nothing, and they are quicker.
+        plain = self.coefficients[panels] @ _to_powers(count := self.coefficients.shape[1])
+        return np.einsum("pk,kpn->pn", plain, powers(local.ravel(), count).reshape(count, *x.shape))
 
     def sample(self, edges: Array, order: int | None = None) -> tuple[Array, Array, Array]:
         """Gauss nodes, weights and values, a row for each panel of a mesh that refines ours."""
@@ -105,8 +108,8 @@ class Piecewise:
 
     def mesh(self, cuts: Any, stop: float = np.inf) -> Array:
         """Our edges and the `cuts`, as far as `stop`."""
-        edges = np.union1d(self.edges, np.append(cuts, stop))
-        return edges[(edges >= self.edges[0]) & (edges <= min(stop, self.end))]
+        edges = np.concatenate([self.edges, cuts, [stop]])
+        return np.unique(edges[(edges >= self.edges[0]) & (edges <= min(stop, self.end))])
 
     def quadrature(self, cuts: Any = (), stop: float = np.inf) -> tuple[Array, Array]:
         """Nodes x and masses w such that w @ g(x) integrates g times this function."""
@@ -131,7 +134,8 @@ class Piecewise:
     def integrated(self) -> "Piecewise":
         """The integral from x to infinity, summed from the right to keep the tail's digits."""
         widths = np.diff(self.edges)
-        coefficients = -legendre.legint(self.coefficients, lbnd=1, axis=1) * widths[:, None] / 2
+        coefficients = self.coefficients @ _to_integral(self.coefficients.shape[1])
+        coefficients *= widths[:, None] / 2
         areas = np.append((widths * self.coefficients[:, 0])[1:], self.remainder())
         coefficients[:, 0] += np.cumsum(areas[::-1])[::-1]
         return replace(self, coefficients=coefficients, index=self.index - 1)
@@ -153,7 +157,9 @@ class Piecewise:
             return Piecewise.zero()
         coefficients = self.coefficients[self._panel_of(edges[:-1])]
         if (kept := min(coefficients.shape[1], ORDER)) > 1:
-            for row, ends in ((0, edges[:2]), (-1, edges[-2:])):
+            for row, ends in [(0, edges[:2])] * bool(start) + [(-1, edges[-2:])] * bool(
+                stop < self.end
+            ):
                 coefficients[row] = 0
                 coefficients[row, :kept] = (self.sample(ends, ORDER)[2] @ _TO_COEFFICIENTS)[
                     0, :kept
@@ -178,6 +184,18 @@ class Piecewise:
 @cache
 def _vandermonde(order: int, degree: int) -> Array:
     return legendre.legvander(gauss(order)[0], degree).T
+
+
+@cache
+def _to_powers(count: int) -> Array:
+    rows = [legendre.leg2poly(row) for row in np.eye(count)]
+    return np.array([np.pad(row, (0, count - len(row))) for row in rows])
+
+
+@cache
+def _to_integral(count: int) -> Array:
+    """Coefficients to those of the integral from x to the right end of [-1, 1]."""
+    return -legendre.legint(np.eye(count), lbnd=1, axis=1)
 
 
 def graded(scale: float, octaves: int, depth: int = 60) -> Array:

@@ -46,8 +46,9 @@ def ruin_probability(m: Model, u: ArrayLike, horizon: ArrayLike = np.inf) -> Val
     open_ = (x >= 0) & (t < np.inf) if is_ruin_certain(m) else x >= 0
     if open_.any():
         x, t = x[open_], t[open_]
-        if isinstance(m, LevyModel | MarkovModel) or (t < np.inf).any():
-            result[open_] = _by_cause(m, x, t, "ruin_probability with this horizon").sum(axis=0)
+        timed = " with a horizon" if t.min() < np.inf else ""
+        if timed or isinstance(m, LevyModel | MarkovModel):
+            result[open_] = _by_cause(m, x, t, "ruin_probability" + timed).sum(axis=0)
         else:
             method = interest if isinstance(m, InterestModel) else premiums
             result[open_] = judge(Estimate(*method.ruin(m, x)), _promise(m))

@@ -65,7 +65,7 @@ class Exponent:
 
     def lowest_point(self) -> float:
         """The s <= 0 at which kappa is least, as far left as the tails can be trusted."""
-        limit = min(0.8 * self._decay, *(500 / tail.end for tail in self.tails), 50 / self.scale)
+        limit = min(0.93 * self._decay, *(600 / tail.end for tail in self.tails), 50 / self.scale)
         if self.net_profit <= 0 or not limit:
             return 0.0
         options = {"xatol": 1e-4 * limit}

@@ -135,7 +135,8 @@ class GeneralSolver(Solver):
         )
         fading = exponent.spread * frequency**2 - frequency * np.imag(transform)
         left, middle, right = fading[:-2], fading[1:-1], fading[2:]
-        dips = np.flatnonzero((middle < left) & (middle <= right))
+        # A shallow dip leaves only a few separate kinks, which refinement does see.
+        dips = np.flatnonzero((middle < left) & (middle <= right) & (middle < 0.8 * exponent.rate))
         depth = middle[dips] - (right - left)[dips] ** 2 / (8 * (left - 2 * middle + right)[dips])
         waves = frequency[dips + 1]
         sizes = np.exp(-t * np.maximum(depth - 1e-3 * exponent.rate, 0)) / (waves * exponent.scale)

@@ -77,11 +77,13 @@ def transform(solver: Solver, exponent: Exponent, u: Array, delay: Array, q: flo
             time_contour(solver, d),
             *(plan.contours if top >= 0 else []),
         ]
+        ruin = np.abs(first_ruin(contours[1:], np.zeros(1))).reshape(-1, len(tried))[0]
+        round_off = 1e-13 * ruin * np.exp(-(q + rarity) * delays)
         estimate = refine_in_time(
             solver,
             evaluate,
             contours,
-            lambda value: np.where(near, aim * np.abs(value), np.inf),
+            lambda value: np.where(near, aim * np.abs(value) + round_off, np.inf),
             float(delays.min()),
             lambda value, rate: 2 * value / (rate * delays),
         )

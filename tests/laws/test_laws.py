@@ -23,7 +23,7 @@ OURS = [
     (rb.hyperexponential([0.5, 0.5], [1, 3]), lambda x: (np.exp(-x) + np.exp(-x / 3)) / 2, 2),
     (rb.phase_type([1, 0], [[-1, 1], [0, -2]]), lambda x: 2 * np.exp(-x) - np.exp(-2 * x), 1.5),
     (WAVY, wavy_tail, 19 / 17),
-    (rb.rational([20.0**20], np.poly([-20] * 20)), stats.gamma(20, scale=0.05).sf, 1),
+    (rb.rational([5**5], np.poly([-5] * 5)), stats.gamma(5, scale=0.2).sf, 1),
     (rb.empirical([0, 1, 1, 4]), lambda x: 0.5 * (x < 1) + 0.25 * (x < 4), 1.5),
     (rb.capped(rb.exponential(1), 2), lambda x: np.exp(-x) * (x < 2), 1 - np.exp(-2)),
     (rb.capped(stats.lomax(0.5), 3), lambda x: (1 + x) ** -0.5 * (x < 3), 2),
@@ -88,6 +88,12 @@ def test_a_tail_keeps_its_digits_where_one_minus_the_cdf_has_none():
 def test_tails_are_classified(law, decay, index):
     size = as_size("size", law)
     assert (size.decay, size.tail.index) == pytest.approx((decay, index))
+
+
+def test_a_transform_of_high_degree_keeps_its_digits():
+    sizes = rb.rational([20.0**20], np.poly([-20] * 20)), rb.erlang(20, 1)
+    models = (rb.LevyModel(1.2, rb.CompoundPoisson(1, size)) for size in sizes)
+    np.testing.assert_allclose(*(rb.ruin_probability(m, [0, 1, 300]) for m in models), rtol=1e-9)
 
 
 def test_common_factors_are_cancelled():

@@ -77,6 +77,13 @@ def test_causes_match_simulation(model):
     np.testing.assert_allclose([split.continuous, *split.by_class], shares, atol=2 / np.sqrt(paths))
 
 
+def test_a_heavy_tail_far_out_takes_one_claim():
+    u = 1e9
+    assert rb.ruin_probability(classical(1.2, stats.lomax(2)), u, 1) == pytest.approx(
+        u**-2, 1e-5, 0
+    )
+
+
 def test_the_atom_of_a_steady_fall_counts_from_its_own_time():
     before, at = rb.ruin_probability(classical(-1, rb.exponential(1)), 2, [1.9, 2])
     by_then = sum(stats.poisson.pmf(n, 1.9) * stats.gamma.sf(0.1, n) for n in range(1, 40))
