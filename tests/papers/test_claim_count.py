@@ -64,6 +64,13 @@ def test_theorem_4_matches_the_solver(size, in_package):
     assert_allclose(ours, [exact.jump, exact.continuous], rtol=0, atol=1e-6)
 
 
+def test_theorem_4_needs_no_net_profit():
+    ours = Surplus(0.7, 1, ERLANG.size, 0.8).joint_density(3, 1.5, u=1)
+    model = rb.LevyModel(0.7, rb.CompoundPoisson(1, rb.erlang(2, 1)), 0.8)
+    exact = rb.ruin_density(model, 1, 1.5, n_claims=np.arange(4))
+    assert_allclose(ours, [exact.jump, exact.continuous], rtol=0, atol=1e-6)
+
+
 def test_theorem_4_ignores_the_units():
     money, time = 1e9, 1e-4
     size = stats.gamma(2, scale=0.5 * money)
