@@ -1,4 +1,4 @@
-"""Telling totals, subtotals and other summary rows from claims."""
+"""Telling totals, subtotals, headings and other summary rows from claims."""
 
 import re
 from collections import Counter
@@ -13,6 +13,7 @@ TOTAL = "total row"
 UNLABELLED = "equal to the sum of other rows, so taken for a total"
 UNBALANCED = "labelled as a summary, though not the sum of other rows"
 FOOTNOTE = "below the table, and unlike its claims"
+YEAR = "a year that heads the rows below it"
 _WORD = re.compile(r"[^\W\d]{2}(?![-/]?\d)\b|計")  # spares numbers, dates and codes a closer look
 
 
@@ -63,6 +64,28 @@ def find_totals(table: Table, values: NDArray, dates: NDArray | None) -> dict[in
             totals[row] = UNBALANCED if not adds_up else TOTAL if label else UNLABELLED
             removed, block = removed + amounts[row], row + 1
     return dict.fromkeys(_footnotes(table, block, odd, dates is not None), FOOTNOTE) | totals
+
+
+def find_year_headings(table: Table, values: NDArray) -> dict[int, str]:
+    """Rows that hold only a year and head its claims: the first row, and the years that follow."""
+    rows = np.flatnonzero((values >= 1950) & (values <= 2100) & (values % 1 == 0))
+    rows = rows[(table.body.cells[rows] != "").sum(axis=1) == 1]
+    if not len(rows):
+        return {}
+    # The first heading may have been taken for the column's header.
+    first = [int(name) for name in table.names if re.fullmatch(r"\d{4}", name)][:1]
+    if not first and rows[0]:
+        return {}
+    for step in (1, -1):
+        headings = [] if first else [0]
+        year = first[0] if first else values[0]
+        for row in rows.tolist():
+            if values[row] == year + step:
+                headings, year = [*headings, row], year + step
+        # Where many amounts are of that size, a run of years among them is chance.
+        if len(first + headings) > 1 and 2 * len(headings) >= len(rows):
+            return dict.fromkeys(headings, YEAR)
+    return {}
 
 
 def _footnotes(table: Table, start: int, odd: NDArray, dated: bool) -> range:

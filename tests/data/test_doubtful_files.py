@@ -258,3 +258,22 @@ def test_file_is_left_unchanged(tmp_path):
     before = path.stat().st_mtime_ns
     read_claims(path)
     assert (path.read_bytes(), path.stat().st_mtime_ns) == (b"Loss\r\n5,5\r\n", before)
+
+
+@pytest.mark.parametrize("header", ["", "Amount\n"])
+@pytest.mark.parametrize("years", [(2021, 2022, 2023), (2023, 2022, 2021)])
+def test_years_that_head_blocks_are_no_claims(read, header, years):
+    text = header + "{}\n120.5\n2000\n\n{}\n75.25\n9100\n{}\n430\n".format(*years)
+    with pytest.warns(UserWarning, match="a year that heads"):
+        assert read(text).amounts.tolist() == [120.5, 2000, 75.25, 9100, 430]
+
+
+def test_years_do_not_count_towards_a_total(read):
+    with pytest.warns(UserWarning, match="taken for a total"):
+        claims = read("Amount\n2021\n120.5\n80\n2022\n75.25\n9100\n9375.75\n")
+    assert claims.amounts.tolist() == [120.5, 80, 75.25, 9100]
+
+
+def test_amounts_of_the_size_of_a_year_are_claims(read):
+    assert len(read("Amount\n2000\n120.5\n1990\n75.25\n2050\n").amounts) == 5
+    assert len(read("Amount\n120.5\n2021\n75.25\n2022\n").amounts) == 4
