@@ -15,7 +15,7 @@ import numpy as np
 
 from ruinbook.checks import Array
 
-_INVERSE_FACTORIALS = np.array([1 / factorial(k) for k in range(64)])
+INVERSE_FACTORIALS = np.array([1 / factorial(k) for k in range(64)])
 
 
 def product(a: Array, b: Array, times: Callable[[Array, Array], Array] = np.matmul) -> Array:
@@ -116,7 +116,7 @@ def propagate(start: Array, generator: Array, leak: Array, x: Array) -> tuple[Ar
 
 def _taylor(start: Array, small: Array) -> tuple[Array, Array]:
     """The exponential of a small matrix, and the terms of start @ exponential as rows."""
-    n, factors = start.shape[-1], _INVERSE_FACTORIALS[: 16 if len(small) == 1 else 64]
+    n, factors = start.shape[-1], INVERSE_FACTORIALS[: 16 if len(small) == 1 else 64]
     squares = [small]
     while 2 ** len(squares) < len(factors):
         squares.append(product(squares[-1], squares[-1]))
@@ -139,6 +139,7 @@ def powers(z: Array, count: int) -> Array:
     result = np.ones((count, len(z)), z.dtype)
     done, factor = 1, z
     while done < count:
+        factor = factor * factor if done > 1 else z
         np.multiply(result[: min(done, count - done)], factor, out=result[done : 2 * done])
-        done, factor = 2 * done, factor * factor
+        done *= 2
     return result

@@ -26,7 +26,7 @@ _NODES, _WEIGHTS = gauss(ORDER)
 _TO_COEFFICIENTS = np.linalg.inv(legendre.legvander(_NODES, ORDER - 1)).T
 # Gauss nodes leave a margin in which a kink could hide, so a fit also looks just inside each end.
 _PROBES = np.concatenate([_NODES, [-1 + 1e-9, 1 - 1e-9]])
-_AT_ENDS = legendre.legvander(_PROBES[ORDER:], ORDER - 1).T
+_AT_ENDS = legendre.legvander(_PROBES[ORDER:], ORDER - 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +77,7 @@ class Piecewise:
     def __call__(self, x: Any) -> Array:
         """Values at x, continuous from the right."""
         x = np.asarray(x, dtype=float)
-        inside = np.clip(x, self.edges[0], self.end).reshape(-1, 1)
+        inside = np.minimum(np.maximum(x, self.edges[0]), self.end).reshape(-1, 1)
         values = self._evaluate(self._panel_of(inside[:, 0]), inside).reshape(x.shape)
         if np.isinf(self.index):
             return np.where(x < self.end, values, 0.0)
@@ -220,14 +220,15 @@ def fit(
     kept: list[tuple[Array, Array, Array]] = []
     while left.size:
         width = right - left
-        x = left[:, None] + width[:, None] / 2 * (1 + _PROBES)
+        # A column for each panel: NumPy reduces across rows much faster than along short ones.
+        x = left + width / 2 * (1 + _PROBES[:, None])
         values = function(x.ravel()).reshape(x.shape)
-        coefficients = values[:, :ORDER] @ _TO_COEFFICIENTS
-        misfit = np.abs(coefficients @ _AT_ENDS - values[:, ORDER:]).max(axis=1) / 4
-        misfit = np.maximum(misfit, np.abs(coefficients[:, -2:]).max(axis=1) / 8)
-        size = np.abs(values).mean(axis=1)
+        columns = _TO_COEFFICIENTS.T @ values[:ORDER]
+        misfit = np.abs(_AT_ENDS @ columns - values[ORDER:]).max(axis=0) / 4
+        misfit = np.maximum(misfit, np.abs(columns[-2:]).max(axis=0) / 8)
+        size = np.abs(values).sum(axis=0) / len(values)
         # No fit can beat the change that rounding x makes in the function.
-        rounding = 1e-15 * np.ptp(values, axis=1) * (right / width)
+        rounding = 1e-15 * np.ptp(values, axis=0) * (right / width)
         # The far tail needs fewer digits than the body, whose errors a small loading magnifies.
         body = max(body, (size * width).max())
         allowed = size * np.where(size * right < 1e-6 * body, max(tolerance, 1e-10), tolerance)
@@ -237,7 +238,7 @@ def fit(
         slight = np.where(misfit * right < 1e-18 * body, 0.1, 1e4 * tolerance)
         final = done | ((misfit > previous / 2) & (misfit < slight * size))
         final |= 4 * np.count_nonzero(~final) + sum(len(k[0]) for k in kept) > _MAX_PANELS
-        kept.append((left[final], coefficients[final], np.where(done, 0, misfit * width)[final]))
+        kept.append((left[final], columns.T[final], np.where(done, 0, misfit * width)[final]))
         left, right, misfit = left[~final], right[~final], misfit[~final]
         shares = np.array([0, 0.25, 0.5, 0.75, 1])
         cuts = left[:, None] * (right / left)[:, None] ** shares

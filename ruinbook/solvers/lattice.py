@@ -9,7 +9,7 @@ from scipy import fft, special
 
 from ruinbook.checks import Array
 from ruinbook.laws.piecewise import Piecewise
-from ruinbook.linear import powers
+from ruinbook.linear import INVERSE_FACTORIALS, powers
 
 _MOMENTS = 24
 _CELL = 4.0  # the largest |s| times the length of a cell
@@ -35,7 +35,7 @@ def _cell_moments(f: Piecewise, step: float, stop: float) -> Array:
             masses *= y
         if sum(kept.size + 1000 for kept in f.lattices.values()) > _BLOCK:
             f.lattices.clear()
-        result = moments / special.factorial(np.arange(_MOMENTS))[:, None]
+        result = moments * INVERSE_FACTORIALS[:_MOMENTS, None]
         f.lattices[step, stop] = result
         return result
     return f.lattices[step, stop]

@@ -48,3 +48,10 @@ def test_no_delay_is_ordinary_ruin_and_no_profit_is_certain_ruin():
     model = rb.LevyModel(1, claims)
     assert rb.parisian_probability(model, 2, 0) == rb.ruin_probability(model, 2)
     assert rb.parisian_probability(rb.LevyModel(0.5, claims), 2, 5) == 1
+
+
+def test_a_long_delay_from_a_large_capital_does_not_overflow():
+    model = rb.LevyModel(100, rb.InverseGaussianProcess(1, 1))
+    with np.errstate(over="raise"), pytest.warns(rb.AccuracyWarning):
+        values = rb.parisian_probability(model, [0, 1, 400], 3)
+    assert 0 < values[2] < values[1] < values[0] < rb.parisian_probability(model, 0, 0.3)
