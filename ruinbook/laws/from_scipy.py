@@ -18,6 +18,8 @@ from ruinbook.laws.size import Shape, Size
 _EXACT_ATOMS = 4096
 # The tail is fitted out to 2**_OCTAVES times a typical claim, and continued as a power.
 _OCTAVES = 160
+# The fall in the log density that one panel can usually hold.
+_FALL = 2.5
 _NEWER_NAMES = {"sf": "ccdf", "ppf": "icdf"}
 
 
@@ -177,15 +179,16 @@ class FromScipy(Size):
 
     def _mesh(self, start: float) -> Array:
         """Edges from `start` to where the tail is negligible, or has long been a power."""
-        stop = self.upper + 0.5 * self._discrete
+        stop, steep = self.upper + 0.5 * self._discrete, np.empty(0)
         if stop == np.inf:
             x, logs = self._far
             alive = x[logs + np.log(np.minimum(x, 1)) > np.log(NEGLIGIBLE) + 20]
             # A power tail is continued from its last value, which must therefore be sound.
             last = alive.max(initial=self._scale) * (1 if self._index < 1e3 else 2)
             stop = start + min(last, self._scale * 2.0**_OCTAVES)
+            steep = self.lower + _between_doublings(x[x < stop], logs)
         edges = start + graded(self._scale, _OCTAVES + 1)
-        edges = np.union1d(edges, self._quantiles)
+        edges = np.unique(np.concatenate([edges, self._quantiles, steep]))
         return np.append(edges[(edges >= start) & (edges < stop)], stop)
 
     def _from_density(self, edges: Array, tolerance: float) -> Piecewise:
@@ -195,6 +198,15 @@ class FromScipy(Size):
 
         density = fit(lambda x: np.exp(self._log_density(x)), edges, tolerance, floor)
         return replace(density, index=self._index + 1).integrated()
+
+
+def _between_doublings(x: Array, logs: Array) -> Array:
+    """Cuts between doubling points where the density falls fast. They spare the fit its search."""
+    falls = -np.diff(np.maximum(logs[: len(x) + 1], np.log(NEGLIGIBLE) - 200))
+    pieces = 1 + (np.maximum(falls, 0) // _FALL).astype(int)
+    octave = np.repeat(np.arange(len(pieces)), pieces - 1)
+    rank = 1 + np.arange(len(octave)) - np.searchsorted(octave, octave)
+    return x[octave] * 2 ** (rank / pieces[octave])
 
 
 def _with_head(starts: Array, heights: Array, rest: Piecewise) -> Piecewise:

@@ -112,7 +112,7 @@ def refine(
         noise = 1e-8 * np.abs(np.where(allowed < np.inf, value, 0)).max(initial=0.0)
         last |= excess > previous / 1.3 and bool((error <= np.maximum(allowed, noise)).all())
         if last or not excess > 1:
-            other = evaluate([replace(c, period=1.07 * c.period) for c in contours])
+            other = evaluate([replace(c, period=17 / 16 * c.period) for c in contours])
             second = _extrapolate(other, len(contours), on_kink, rule)[0]
             error = np.maximum(error, 2 * np.abs(value - second))
             checked = (error / allowed).max(initial=0.0)

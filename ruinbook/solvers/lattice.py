@@ -33,12 +33,22 @@ def _cell_moments(f: Piecewise, step: float, stop: float) -> Array:
         for k in range(_MOMENTS):
             moments[k] = np.add.reduceat(masses, first)
             masses *= y
-        if sum(kept.size + 1000 for kept in f.lattices.values()) > _BLOCK:
+        if sum(kept.size + 1000 for kept in list(f.lattices.values())) > _BLOCK:
             f.lattices.clear()
         result = moments * INVERSE_FACTORIALS[:_MOMENTS, None]
         f.lattices[step, stop] = result
         return result
     return f.lattices[step, stop]
+
+
+def _step(f: Piecewise, stop: float, period: float, longest: float) -> float:
+    """A cell length that divides the period: if possible, one whose moments are already known."""
+    for step, known in list(f.lattices):
+        cells = period / step
+        if known == stop and 1 <= longest / step < 2 and abs(cells - round(cells)) < 5e-16 * cells:
+            return step
+    # In sixteens, so that the cells also fit the longer period with which a result is checked.
+    return period / (16 * fft.next_fast_len(int(period / longest / 16) + 1))
 
 
 def on_line(f: Piecewise, stop: float, abscissa: float, period: float, terms: int) -> Array:
@@ -53,8 +63,8 @@ def on_line(f: Piecewise, stop: float, abscissa: float, period: float, terms: in
     # A steep damping leaves only the start of the function.
     if abscissa > 0:
         stop = min(stop, 700 / abscissa)
-    size = fft.next_fast_len(int(abs(s[-1]) * period / _CELL) + 1)
-    step = period / size
+    step = _step(f, stop, period, _CELL / abs(s[-1]))
+    size = round(period / step)
     moments = _cell_moments(f, step, stop)
     cells = np.arange(moments.shape[1])
     damped = moments * np.exp(
