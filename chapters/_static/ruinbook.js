@@ -17,6 +17,20 @@ addEventListener("load", async () => {
   for (const box of document.querySelectorAll("div.math mjx-container")) observer.observe(box);
 });
 
+// Keep punctuation on the line of the formula that it follows.
+addEventListener("DOMContentLoaded", () => {
+  for (const formula of document.querySelectorAll("span.math")) {
+    const text = formula.nextSibling;
+    const marks = text?.nodeType === Node.TEXT_NODE && text.data.match(/^[.,;:?!)]+/);
+    if (!marks) continue;
+    const together = document.createElement("span");
+    together.style.whiteSpace = "nowrap";
+    text.data = text.data.slice(marks[0].length);
+    formula.replaceWith(together);
+    together.append(formula, marks[0]);
+  }
+});
+
 // Save the notebook, where the theme would show its JSON in a new tab.
 addEventListener("DOMContentLoaded", () => {
   for (const link of document.querySelectorAll("a.btn-download-source-button")) {
