@@ -27,10 +27,11 @@ def _set(instance: object, **fields: Any) -> None:
 
 @dataclass(frozen=True, init=False, repr=False)
 class CompoundPoisson:
-    """Independent amounts of law `size` that arrive as a Poisson process, `rate` a unit of time.
+    r"""Independent amounts of law `size`, arriving as a Poisson process of the given `rate`.
 
-    E[exp(-s S(t))] = exp(-t rate (1 - E[exp(-sY)])). `size` is one of the package's laws or any
-    scipy.stats law on [0, inf).
+    .. math:: \mathbb{E}\,e^{-sS(t)} = \exp\bigl(-\lambda t\,(1 - \mathbb{E}\,e^{-sY})\bigr)
+
+    `size` is one of the package's laws, or any `scipy.stats` law on :math:`[0, \infty)`.
 
     >>> import ruinbook as rb
     >>> claims = rb.CompoundPoisson(rate=3, size=rb.exponential(mean=2))
@@ -74,12 +75,15 @@ class CompoundPoisson:
 
 @dataclass(frozen=True, repr=False)
 class InverseGaussianProcess:
-    """Total claims with E[exp(-s S(t))] = exp(-t lam (sqrt(mu**2 + 2s) - mu)).
+    r"""Total claims that grow by infinitely many claims, nearly all tiny.
 
-    S(t) is the time that a Brownian motion with drift `mu` takes to reach `lam` t. It grows by
-    infinitely many claims, nearly all tiny, at the mean rate lam / mu.
+    .. math:: \mathbb{E}\,e^{-sS(t)} = \exp\bigl(-\lambda t\,(\sqrt{\mu^2 + 2s} - \mu)\bigr)
 
-    >>> InverseGaussianProcess(lam=3, mu=1.5).mean
+    :math:`S(t)` is the time that a Brownian motion with drift :math:`\mu` takes to reach
+    :math:`\lambda t`. Its mean is :math:`\lambda t / \mu`.
+
+    >>> import ruinbook as rb
+    >>> rb.InverseGaussianProcess(lam=3, mu=1.5).mean
     2.0
     """
 
@@ -166,10 +170,12 @@ class _WithClasses:
 
 @dataclass(frozen=True, repr=False)
 class LevyModel(_WithClasses):
-    """The surplus U(t) = u + premium t + sigma B(t) - S(t), with B a Brownian motion.
+    r"""A surplus with a steady `premium`, claims and Brownian noise.
 
-    `claims` is the process S, or a list of independent classes that add up to it. `sigma` is a
-    standard deviation, not a variance.
+    .. math:: U(t) = u + ct + \sigma B(t) - S(t)
+
+    `claims` is the process :math:`S`, or a list of independent classes that add up to it. `sigma`
+    is a standard deviation, not a variance.
 
     >>> import ruinbook as rb
     >>> model = rb.LevyModel(premium=1.25, claims=rb.CompoundPoisson(1, rb.exponential(1)))
@@ -198,7 +204,9 @@ class LevyModel(_WithClasses):
 
 @dataclass(frozen=True, repr=False)
 class InterestModel(_WithClasses):
-    """A surplus that earns, or pays, interest: dU = (premium + interest U) dt - dS.
+    r"""A surplus that earns, or pays, `interest` at the force :math:`\delta`.
+
+    .. math:: \mathrm{d}U = (c + \delta U)\,\mathrm{d}t - \mathrm{d}S
 
     >>> import ruinbook as rb
     >>> rb.InterestModel(1.5, rb.InverseGaussianProcess(lam=1, mu=0.5), interest=0.1)
@@ -223,7 +231,9 @@ class InterestModel(_WithClasses):
 
 @dataclass(frozen=True, repr=False)
 class StochasticPremiumModel(_WithClasses):
-    """The surplus U(t) = u + P(t) - S(t), where the `premiums` P are compound Poisson too.
+    r"""A surplus whose `premiums` :math:`P` arrive as a `CompoundPoisson`.
+
+    .. math:: U(t) = u + P(t) - S(t)
 
     >>> import ruinbook as rb
     >>> premiums = rb.CompoundPoisson(rate=5, size=rb.exponential(mean=2))
@@ -254,11 +264,15 @@ class StochasticPremiumModel(_WithClasses):
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
 class MarkovModel:
-    """Jacobsen's model: a Markov chain J sets the drift, the volatility and the claim rate.
+    r"""Jacobsen's model: a Markov chain sets the drift, the volatility and the claim rate.
 
-    In state i, dU = drift[i] dt + sigma[i] dB, claims of law `size` come at `claim_rates[i]`, and
-    the state switches to j, with no claim, at `transitions[i][j]`. After each claim the state is
-    drawn afresh from `restart`. `start` is the first state or its law, by default `restart`.
+    In state :math:`i`, with :math:`c_i` from `drift` and :math:`\sigma_i` from `sigma`,
+
+    .. math:: \mathrm{d}U = c_i\,\mathrm{d}t + \sigma_i\,\mathrm{d}B - \mathrm{d}S.
+
+    Claims of law `size` come at `claim_rates[i]`, and the state switches to :math:`j`, with no
+    claim, at `transitions[i][j]`. After each claim the state is drawn afresh from `restart`.
+    `start` is the first state or its law, by default `restart`.
 
     >>> import ruinbook as rb
     >>> model = rb.MarkovModel(
@@ -315,7 +329,8 @@ class MarkovModel:
         The phase of the current wait is the state, and the premium is the drift in every state.
 
         >>> import ruinbook as rb
-        >>> model = rb.MarkovModel.renewal(1.3, rb.erlang(2, mean=1), rb.exponential(mean=1))
+        >>> waits = rb.erlang(2, mean=1)
+        >>> model = rb.MarkovModel.renewal(1.3, waits, rb.exponential(mean=1))
         >>> round(rb.ruin_probability(model, 6), 6)
         0.116683
         """

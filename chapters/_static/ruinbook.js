@@ -17,17 +17,21 @@ addEventListener("load", async () => {
   for (const box of document.querySelectorAll("div.math mjx-container")) observer.observe(box);
 });
 
-// Keep punctuation on the line of the formula that it follows.
+// Keep punctuation on the line of the formula beside it.
 addEventListener("DOMContentLoaded", () => {
+  const take = (node, pattern) => {
+    const [marks] = (node?.nodeType === Node.TEXT_NODE && node.data.match(pattern)) || [""];
+    if (marks) node.data = node.data.replace(pattern, "");
+    return marks;
+  };
   for (const formula of document.querySelectorAll("span.math")) {
-    const text = formula.nextSibling;
-    const marks = text?.nodeType === Node.TEXT_NODE && text.data.match(/^[.,;:?!)]+/);
-    if (!marks) continue;
+    const opening = take(formula.previousSibling, /\($/);
+    const closing = take(formula.nextSibling, /^[.,;:?!)]+/);
+    if (!opening && !closing) continue;
     const together = document.createElement("span");
     together.style.whiteSpace = "nowrap";
-    text.data = text.data.slice(marks[0].length);
     formula.replaceWith(together);
-    together.append(formula, marks[0]);
+    together.append(opening, formula, closing);
   }
 });
 

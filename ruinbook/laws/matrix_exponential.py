@@ -118,9 +118,12 @@ class Rational(Size):
 
 
 def exponential(mean: float) -> Rational:
-    """Exponential claims: P(Y > x) = exp(-x / mean).
+    r"""Exponential claims of the given `mean`.
 
-    >>> exponential(mean=2)
+    .. math:: \mathbb{P}(Y > x) = e^{-x/m}
+
+    >>> import ruinbook as rb
+    >>> rb.exponential(mean=2)
     exponential(mean=2)
     """
     mean = checks.number("mean", mean, "positive")
@@ -129,11 +132,14 @@ def exponential(mean: float) -> Rational:
 
 
 def erlang(shape: int, mean: float) -> Rational:
-    """The sum of `shape` exponential amounts, each of mean `mean / shape`.
+    r"""The sum of `shape` exponential amounts, with `mean` the mean of the whole sum.
 
-    The Laplace transform is (1 + s mean / shape)**-shape.
+    For shape :math:`k` and mean :math:`m`,
 
-    >>> erlang(shape=3, mean=1.5).mean
+    .. math:: \mathbb{E}\,e^{-sY} = (1 + sm/k)^{-k}.
+
+    >>> import ruinbook as rb
+    >>> rb.erlang(shape=3, mean=1.5).mean
     1.5
     """
     shape = checks.integer("shape", shape, 1)
@@ -145,9 +151,12 @@ def erlang(shape: int, mean: float) -> Rational:
 
 
 def hyperexponential(weights: ArrayLike, means: ArrayLike) -> Rational:
-    """A mixture of exponentials: P(Y > x) = sum of weights[i] exp(-x / means[i]).
+    r"""A mixture of exponentials, with `weights` that sum to one and their `means`.
 
-    >>> hyperexponential(weights=[0.75, 0.25], means=[1, 5]).mean
+    .. math:: \mathbb{P}(Y > x) = \sum_i \alpha_i\,e^{-x/m_i}
+
+    >>> import ruinbook as rb
+    >>> rb.hyperexponential(weights=[0.75, 0.25], means=[1, 5]).mean
     2.0
     """
     shares = checks.probabilities("weights", weights)
@@ -160,12 +169,15 @@ def hyperexponential(weights: ArrayLike, means: ArrayLike) -> Rational:
 
 
 def phase_type(initial: ArrayLike, generator: ArrayLike) -> Rational:
-    """The lifetime of a Markov chain: P(Y > x) = initial @ expm(generator x) @ 1.
+    r"""The lifetime of a Markov chain.
 
-    `initial` is the law of the first phase. `generator` holds the rates between phases; what a
-    row lacks of summing to zero is the rate at which the claim ends from that phase.
+    .. math:: \mathbb{P}(Y > x) = \alpha\,e^{Ax}\,\mathbf{1}
 
-    >>> round(phase_type(initial=[1, 0], generator=[[-1, 1], [0, -10]]).mean, 12)
+    `initial` is :math:`\alpha`, the law of the first phase. `generator` is :math:`A`, the rates
+    between phases; what a row lacks of summing to zero is the rate at which the claim ends there.
+
+    >>> import ruinbook as rb
+    >>> round(rb.phase_type(initial=[1, 0], generator=[[-1, 1], [0, -10]]).mean, 12)
     1.1
     """
     start = checks.probabilities("initial", initial)
@@ -186,11 +198,15 @@ def phase_type(initial: ArrayLike, generator: ArrayLike) -> Rational:
 
 
 def rational(numerator: ArrayLike, denominator: ArrayLike) -> Rational:
-    """The law with E[exp(-sY)] = numerator(s) / denominator(s), highest powers first.
+    r"""The law whose Laplace transform is a ratio of two polynomials.
 
-    It need not be phase-type. This one has the density 17/16 exp(-x) (1 - cos 4x):
+    .. math:: \mathbb{E}\,e^{-sY} = P(s) / M(s)
 
-    >>> round(rational(numerator=[17], denominator=[1, 3, 19, 17]).mean, 9)
+    `numerator` and `denominator` are their coefficients, highest power first. The law need not be
+    phase-type. This one has the density :math:`\tfrac{17}{16} e^{-x} (1 - \cos 4x)`:
+
+    >>> import ruinbook as rb
+    >>> round(rb.rational(numerator=[17], denominator=[1, 3, 19, 17]).mean, 9)
     1.117647059
     """
     top = np.trim_zeros(checks.vector("numerator", numerator), "f")

@@ -50,9 +50,12 @@ class Capped(Size):
 
 
 def empirical(amounts: ArrayLike) -> Size:
-    """Observed claims: P(Y > x) is the share of the `amounts` above x.
+    r"""Observed claims: each of the :math:`n` `amounts` is equally likely.
 
-    >>> empirical([1, 1, 2, 5]).mean
+    .. math:: \mathbb{P}(Y > x) = \frac1n \sum_i \mathbf{1}_{\{y_i > x\}}
+
+    >>> import ruinbook as rb
+    >>> rb.empirical([1, 1, 2, 5]).mean
     2.25
     """
     values = checks.vector("amounts", amounts, "non-negative")
@@ -62,11 +65,15 @@ def empirical(amounts: ArrayLike) -> Size:
 
 
 def capped(size: Any, limit: float) -> Size:
-    """min(Y, limit): what the insurer keeps of a claim Y under excess-of-loss reinsurance.
+    r"""What the insurer keeps of a claim under excess-of-loss reinsurance.
 
-    `size` is any claim size. An infinite limit leaves it as it is.
+    .. math:: \min(Y, M)
 
-    >>> capped(empirical([1, 1, 2, 5]), limit=3).mean
+    `size` is the law of :math:`Y`, and may be any claim size. `limit` is :math:`M`; an infinite
+    one leaves the law as it is.
+
+    >>> import ruinbook as rb
+    >>> rb.capped(rb.empirical([1, 1, 2, 5]), limit=3).mean
     1.75
     """
     law = as_size("size", size)

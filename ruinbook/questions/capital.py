@@ -20,9 +20,11 @@ from ruinbook.solvers.matrix import MatrixSolver
 
 
 def adjustment_coefficient(m: Model) -> float:
-    """Lundberg's R: the positive root of kappa(-R) = 0, so that ruin falls off like exp(-R u).
+    r"""Lundberg's :math:`R`, the rate at which ruin becomes rarer as the capital grows.
 
-    Raises ValueError where there is none: with no net profit, or with a tail too heavy.
+    .. math:: \kappa(-R) = 0, \qquad R > 0
+
+    Raises `ValueError` where there is none: with no net profit, or with a tail too heavy.
 
     >>> import ruinbook as rb
     >>> model = rb.LevyModel(premium=1.25, claims=rb.CompoundPoisson(1, rb.exponential(1)))
@@ -53,7 +55,9 @@ def adjustment_coefficient(m: Model) -> float:
 
 
 def required_capital(m: Model, probability: ArrayLike, horizon: ArrayLike = np.inf) -> Values:
-    """The least u >= 0 with ruin_probability(m, u, horizon) <= probability.
+    r"""The least capital that keeps ruin within `horizon` at or under `probability`.
+
+    .. math:: \min\{u \ge 0 : \psi(u, t) \le \varepsilon\}
 
     It is `inf` where no capital is enough, as without net profit and with no horizon.
 

@@ -21,9 +21,12 @@ from ruinbook.solvers.exponent import Exponent
 
 
 def parisian_probability(m: Model, u: ArrayLike, delay: ArrayLike) -> Values:
-    """P(T_d < inf), where T_d is the first time that a stay below zero has lasted `delay`.
+    r"""The probability that a stay below zero ever lasts for `delay`.
 
-    A delay of zero is ordinary ruin. A negative capital starts the clock at once.
+    .. math:: \psi_d(u) = \mathbb{P}(T_d < \infty)
+
+    :math:`T_d` is the moment at which one first has. A delay of zero is ordinary ruin. A negative
+    capital starts the clock at once.
 
     >>> import ruinbook as rb
     >>> model = rb.LevyModel(premium=1, claims=rb.InverseGaussianProcess(lam=1, mu=1.2))
@@ -34,7 +37,11 @@ def parisian_probability(m: Model, u: ArrayLike, delay: ArrayLike) -> Values:
 
 
 def parisian_transform(m: Model, u: ArrayLike, delay: ArrayLike, discount: ArrayLike) -> Values:
-    """E[exp(-discount T_d); T_d < inf], with T_d the Parisian ruin time. All arguments broadcast.
+    r"""The Laplace transform of the Parisian ruin time, at the rate `discount`.
+
+    .. math:: \mathbb{E}\bigl[e^{-qT_d};\ T_d < \infty\bigr]
+
+    All arguments broadcast.
 
     >>> import ruinbook as rb
     >>> model = rb.LevyModel(premium=1, claims=rb.InverseGaussianProcess(lam=1, mu=1.2))

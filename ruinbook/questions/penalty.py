@@ -31,10 +31,12 @@ from ruinbook.solvers.penalties import PenaltyFunction, diverges, penalty_rate
 def gerber_shiu(
     m: Model, u: ArrayLike, penalty: Callable[[Array, Array], ArrayLike], discount: ArrayLike = 0
 ) -> Values:
-    """E[exp(-discount T) penalty(U(T-), |U(T)|); T < inf], the expected discounted penalty.
+    r"""The expected `penalty` :math:`g` at ruin, discounted at the rate :math:`q`.
+
+    .. math:: \mathbb{E}\bigl[e^{-qT} g(U(T-), D);\ T < \infty\bigr]
 
     `penalty(before, deficit)` is called with arrays, and may have jumps. Creeping counts as
-    penalty(0, 0), and a negative capital as penalty(0, -u).
+    `penalty(0, 0)`, and a negative capital as `penalty(0, -u)`.
 
     >>> import ruinbook as rb
     >>> model = rb.LevyModel(1.5, rb.CompoundPoisson(1, rb.exponential(1)), sigma=1)

@@ -29,9 +29,13 @@ from ruinbook.solvers.matrix import MatrixSolver
 
 
 def ruin_probability(m: Model, u: ArrayLike, horizon: ArrayLike = np.inf) -> Values:
-    """P(T <= horizon), where T is the first time that the surplus from capital `u` is negative.
+    r"""The probability of ruin from the capital `u`, within a `horizon` or ever.
 
-    With no horizon it is P(T < inf), which is 1 without net profit. `u` and `horizon` broadcast.
+    .. math:: \psi(u, t) = \mathbb{P}(T \le t), \qquad T = \inf\{t : U(t) < 0\}
+
+    With no horizon it is :math:`\mathbb{P}(T < \infty)`, which is 1 without net profit or
+    interest. `u` and `horizon` broadcast. Rational claims are solved with matrices, and others by
+    inverting a Laplace transform.
 
     >>> import ruinbook as rb
     >>> model = rb.LevyModel(premium=1.1, claims=rb.CompoundPoisson(1, rb.exponential(1)))
@@ -56,9 +60,13 @@ def ruin_probability(m: Model, u: ArrayLike, horizon: ArrayLike = np.inf) -> Val
 
 
 def ruin_by_cause(m: Model, u: ArrayLike, horizon: ArrayLike = np.inf) -> Split:
-    """P(T <= horizon), split into creeping through zero and a claim of each class.
+    r"""The probability of ruin, split into creeping through zero and a claim of each class.
 
-    A capital that is ruined from the start counts under `continuous`, as no claim is involved.
+    .. math:: \psi = \psi_{\mathrm{cont}} + \sum_k \psi_k
+
+    The result is a *split*: it has `total`, `continuous`, `jump` (all classes together) and
+    `by_class` (with the class as its first axis). A capital that is ruined from the start counts
+    under `continuous`, as no claim is involved.
 
     >>> import ruinbook as rb
     >>> small = rb.CompoundPoisson(rate=1, size=rb.exponential(mean=1))
@@ -72,12 +80,15 @@ def ruin_by_cause(m: Model, u: ArrayLike, horizon: ArrayLike = np.inf) -> Split:
 
 
 def ruin_density(m: Model, u: ArrayLike, t: ArrayLike, n_claims: ArrayLike | None = None) -> Split:
-    """The density of the ruin time at t, by cause: P(T in dt, N = n_claims) / dt.
+    r"""The density of the ruin time at `t`, as a split like that of `ruin_by_cause`.
 
-    N counts the claims up to T, a ruining claim included; by default it is summed over. At t = 0
-    the density is the limit from above. Atoms of T, as from a steady fall with no claim, are not
-    part of it. Errors are relative to the density or to P(T <= t) / (10 t), whichever is larger,
-    and a density too small to tell from its error is returned as 0.
+    .. math:: \mathbb{P}(T \in \mathrm{d}t,\ N(T) = n) / \mathrm{d}t
+
+    :math:`n` is `n_claims`, which includes a ruining claim; by default it is summed over. At
+    :math:`t = 0` the density is the limit from above. Atoms of :math:`T`, as from a steady fall
+    with no claim, are not part of it. Errors are relative to the density or to
+    :math:`\mathbb{P}(T \le t) / (10t)`, whichever is larger, and a density too small to tell from
+    its error is returned as 0.
 
     >>> import ruinbook as rb
     >>> model = rb.LevyModel(1.5, rb.CompoundPoisson(1, rb.exponential(1)), sigma=1)
@@ -101,7 +112,9 @@ def ruin_density(m: Model, u: ArrayLike, t: ArrayLike, n_claims: ArrayLike | Non
 
 
 def absolute_ruin_probability(m: InterestModel, u: ArrayLike) -> Values:
-    """The probability that the surplus of an InterestModel ever falls to -premium / interest.
+    r"""The probability that the surplus of an `InterestModel` passes the point of no return.
+
+    .. math:: \mathbb{P}\bigl(U(t) < -c/\delta \text{ for some } t\bigr)
 
     Below zero the insurer borrows at the same rate. At that level the interest eats the whole
     premium, and there is no way back.

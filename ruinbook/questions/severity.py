@@ -38,10 +38,13 @@ def ruin_transform(
     paid: ArrayLike = 0,
     count: ArrayLike = 1,
 ) -> Split:
-    """E[count**N exp(-discount T - deficit |U(T)| - paid S); T < inf], by cause.
+    r"""The joint transform at ruin, as a split like that of `ruin_by_cause`.
 
-    N and S are the number and the sum of the claims up to T, the whole ruining claim included.
-    The three rates are non-negative, `count` is between 0 and 1, and all arguments broadcast.
+    .. math:: \mathbb{E}\bigl[z^{N(T)} e^{-qT - \nu D - wS(T)};\ T < \infty\bigr]
+
+    Here :math:`q` is `discount`, :math:`\nu` is `deficit` and :math:`w` is `paid`, all
+    non-negative, and :math:`z` is `count`, between 0 and 1. :math:`D` is the deficit. The number
+    and the sum of the claims include the whole ruining claim. All arguments broadcast.
 
     >>> import ruinbook as rb
     >>> model = rb.LevyModel(premium=1, claims=rb.InverseGaussianProcess(lam=1, mu=1.2))
@@ -67,7 +70,11 @@ def ruin_transform(
 
 
 def deficit_tail(m: Model, u: ArrayLike, y: ArrayLike) -> Values:
-    """P(T < inf, |U(T)| > y): ruin that leaves a deficit of more than y. `u` and `y` broadcast.
+    r"""The probability of a ruin that leaves a deficit of more than `y`.
+
+    .. math:: \mathbb{P}(T < \infty,\ D > y)
+
+    `u` and `y` broadcast.
 
     >>> import ruinbook as rb
     >>> model = rb.LevyModel(1.5, rb.CompoundPoisson(1, rb.exponential(1)), sigma=1)
@@ -88,11 +95,15 @@ def deficit_tail(m: Model, u: ArrayLike, y: ArrayLike) -> Values:
 def ruin_moments(
     m: Model, u: ArrayLike, of: Quantity = "time", order: int = 2, given_ruin: bool = True
 ) -> Moments:
-    """E[X**k | T < inf] for k from 0 to `order`, with X the "time", "paid", "deficit" or "count".
+    r"""The moments `of` the "time", "paid", "deficit" or "count" at ruin, up to `order`.
 
-    With `given_ruin=False`, X is taken as zero where ruin never comes: the moments are
-    E[X**k; T < inf] from order 1 on, and 1 at order 0. A moment that does not exist is `inf`, as
-    is the mean time at zero loading. They are exact derivatives of `ruin_transform`.
+    .. math:: \mathbb{E}[X^k \mid T < \infty]
+
+    The result has `raw` (orders 0 to `order`), `mean`, `variance` and the `probability` of ruin.
+    With `given_ruin=False`, :math:`X` is taken as zero where ruin never comes: the moments are
+    :math:`\mathbb{E}[X^k; T < \infty]` from order 1 on, and 1 at order 0. A moment that does not
+    exist is `inf`, as is the mean time at zero loading. They are exact derivatives of
+    `ruin_transform`.
 
     >>> import ruinbook as rb
     >>> model = rb.LevyModel(2, rb.CompoundPoisson(1, rb.exponential(1 / 0.55)), sigma=1)
