@@ -40,7 +40,8 @@ def gerber_shiu(
 
     >>> import ruinbook as rb
     >>> model = rb.LevyModel(1.5, rb.CompoundPoisson(1, rb.exponential(1)), sigma=1)
-    >>> round(rb.gerber_shiu(model, 2, lambda before, deficit: 1 + deficit**2, discount=0.1), 6)
+    >>> cost = lambda before, deficit: 1 + deficit**2
+    >>> round(rb.gerber_shiu(model, 2, cost, discount=0.1), 6)
     0.824243
     """
     solver = solver_for(m, "gerber_shiu")

@@ -120,7 +120,8 @@ def absolute_ruin_probability(m: InterestModel, u: ArrayLike) -> Values:
     premium, and there is no way back.
 
     >>> import ruinbook as rb
-    >>> model = rb.InterestModel(1.5, rb.InverseGaussianProcess(lam=1, mu=0.5), interest=0.1)
+    >>> claims = rb.InverseGaussianProcess(lam=1, mu=0.5)
+    >>> model = rb.InterestModel(1.5, claims, interest=0.1)
     >>> round(rb.absolute_ruin_probability(model, 10), 6)
     0.181779
     """

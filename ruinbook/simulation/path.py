@@ -47,7 +47,7 @@ class SamplePath:
 
 
 def sample_path(model: Model, u: float, horizon: float, seed: Seed = None) -> SamplePath:
-    """Draw one path of the surplus U(t) for 0 <= t <= horizon, going on after ruin.
+    """Draw one path of the surplus up to `horizon`, going on after ruin.
 
     Each point is an exact draw. The points are the two ends of every jump, the moment of ruin,
     and, under diffusion, interest or inverse Gaussian claims, at least 2,000 times in between.

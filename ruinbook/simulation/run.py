@@ -33,12 +33,13 @@ def simulate(
     progress: bool | None = None,
     keep: int = 1_000_000,
 ) -> Simulation:
-    """Estimate P(T <= horizon), where T is the first time the surplus is below zero.
+    r"""Estimate the probability of ruin within `horizon`, and describe the ruins.
 
     There is no time grid. Paths go from claim to claim, and between two claims a diffusion from
-    a to b over a time h dips below zero with probability exp(-2ab / (sigma^2 h)). Inverse
-    Gaussian claims are drawn as exact increments, and bisected wherever ruin is possible until
-    each claim is timed to 1e-12 of min(horizon, 1 / (lam mu)).
+    :math:`a` to :math:`b` over a time :math:`h` dips below zero with probability
+    :math:`\exp(-2ab / (\sigma^2 h))`. Inverse Gaussian claims are drawn as exact increments, and
+    bisected wherever ruin is possible until each claim is timed to 1e-12 of the lesser of
+    `horizon` and :math:`1 / (\lambda\mu)`.
 
     Parameters
     ----------
