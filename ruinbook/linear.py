@@ -139,7 +139,8 @@ def powers(z: Array, count: int) -> Array:
     result = np.ones((count, len(z)), z.dtype)
     done, factor = 1, z
     while done < count:
-        factor = factor * factor if done > 1 else z
+        if done > 1:  # squared only when needed: one square too many may overflow
+            factor = factor * factor
         np.multiply(result[: min(done, count - done)], factor, out=result[done : 2 * done])
         done *= 2
     return result

@@ -18,7 +18,7 @@ from ruinbook.data.dates import read_dates
 from ruinbook.data.grid import MAX_BYTES, check_size
 from ruinbook.data.table import Table
 from ruinbook.data.text import read_text
-from ruinbook.data.totals import TOTAL, YEAR, find_totals, find_year_headings
+from ruinbook.data.totals import TOTAL, find_totals, find_year_headings
 from ruinbook.data.workbook import SIGNATURES, read_workbook
 from ruinbook.laws import empirical
 from ruinbook.models import CompoundPoisson
@@ -243,10 +243,10 @@ def _extract(
     reasons = {
         row: _BROKEN if broken[row] else _fault(values[row], texts[row])
         for row in np.flatnonzero(~(values > 0)).tolist()
-    } | find_year_headings(table, values)
-    summed = values.copy()
-    summed[[row for row, reason in reasons.items() if reason == YEAR]] = 0
-    reasons |= find_totals(table, summed, None if undated else dates)
+    }
+    headings = find_year_headings(table, values)
+    values[list(headings)] = 0  # no total counts them
+    reasons |= headings | find_totals(table, values, None if undated else dates)
     kept = np.delete(np.arange(len(values)), list(reasons))
     skipped = [Skipped(line, "above the header", "") for line in table.stray_lines] + [
         Skipped(int(lines[row]), reasons[row], texts[row].removesuffix("e0"))

@@ -6,7 +6,7 @@ import numpy as np
 
 from ruinbook.data import words
 from ruinbook.data.amounts import is_number
-from ruinbook.data.dates import is_day_number
+from ruinbook.data.dates import is_day_number, is_year
 from ruinbook.data.table import Table
 
 _WHOLE = re.compile(r"(\d{1,30})(?:[.,]0)?")  # pandas writes 12.0 in a column with gaps
@@ -144,7 +144,7 @@ def _is_label(table: Table, column: int, numbers: list[str]) -> bool:
     if len(digits) < len(numbers):
         return False
     values = np.array(digits, float)
-    years = values.min() >= 1950 and values.max() <= 2100
+    years = is_year(values).all()
     if words.subject(name) in words.COUNT:  # "Loss month" is small; "Paid this year" is not
         months = values.min() >= 195001 and values.max() <= 210012
         if years or months or values.max() <= (53 if name in words.AMOUNT else 120):

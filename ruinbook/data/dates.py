@@ -84,6 +84,11 @@ def _may_be_month(word: str) -> bool:
         return True
 
 
+def is_year(values: NDArray) -> NDArray:
+    """Which numbers could be the year of a claim."""
+    return (values >= 1950) & (values <= 2100) & (values % 1 == 0)
+
+
 def is_day_number(text: str, serial: bool) -> bool:
     """Whether the text is a date such as 20240131 or, if `serial`, such as 45322."""
     if found := _COMPACT.fullmatch(text):

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ruinbook.data import words
+from ruinbook.data.dates import is_year
 from ruinbook.data.table import Table
 
 TOTAL = "total row"
@@ -68,7 +69,7 @@ def find_totals(table: Table, values: NDArray, dates: NDArray | None) -> dict[in
 
 def find_year_headings(table: Table, values: NDArray) -> dict[int, str]:
     """Rows that hold only a year and head its claims: the first row, and the years that follow."""
-    rows = np.flatnonzero((values >= 1950) & (values <= 2100) & (values % 1 == 0))
+    rows = np.flatnonzero(is_year(values))
     rows = rows[(table.body.cells[rows] != "").sum(axis=1) == 1]
     if not len(rows):
         return {}

@@ -77,7 +77,7 @@ class Piecewise:
     def __call__(self, x: Any) -> Array:
         """Values at x, continuous from the right."""
         x = np.asarray(x, dtype=float)
-        inside = np.minimum(np.maximum(x, self.edges[0]), self.end).reshape(-1, 1)
+        inside = np.clip(x, self.edges[0], self.end).reshape(-1, 1)
         values = self._evaluate(self._panel_of(inside[:, 0]), inside).reshape(x.shape)
         if np.isinf(self.index):
             return np.where(x < self.end, values, 0.0)
@@ -226,7 +226,7 @@ def fit(
         columns = _TO_COEFFICIENTS.T @ values[:ORDER]
         misfit = np.abs(_AT_ENDS @ columns - values[ORDER:]).max(axis=0) / 4
         misfit = np.maximum(misfit, np.abs(columns[-2:]).max(axis=0) / 8)
-        size = np.abs(values).sum(axis=0) / len(values)
+        size = np.abs(values).mean(axis=0)
         # No fit can beat the change that rounding x makes in the function.
         rounding = 1e-15 * np.ptp(values, axis=0) * (right / width)
         # The far tail needs fewer digits than the body, whose errors a small loading magnifies.

@@ -51,7 +51,7 @@ class Fold:
         nodes, weighted = [np.array([self.point])], [np.zeros(1)]
         for f in exponent.tails:
             stop = min(self.point, f.end)
-            cuts = np.append(stop / 8 * np.arange(9), 2.0 ** np.arange(7) / paid if paid else [])
+            cuts = np.append(np.linspace(0, stop, 9), 2.0 ** np.arange(7) / paid if paid else [])
             for parts, new in zip((nodes, weighted), f.quadrature(cuts, stop), strict=True):
                 parts.append(new)
             weighted[0] += _transform(self.beyond(f), np.asarray(root))

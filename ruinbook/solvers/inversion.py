@@ -22,6 +22,8 @@ from ruinbook.checks import Array
 DAMPING = 7.0
 PERIODS = 4.0
 LEVELS = 3
+# A result is checked on a period that is longer by one of this many parts.
+PARTS = 16
 # Errors under this do not count: laws are cut off, and floats run out, a little further down.
 TINY = 1e-260
 
@@ -112,7 +114,7 @@ def refine(
         noise = 1e-8 * np.abs(np.where(allowed < np.inf, value, 0)).max(initial=0.0)
         last |= excess > previous / 1.3 and bool((error <= np.maximum(allowed, noise)).all())
         if last or not excess > 1:
-            other = evaluate([replace(c, period=17 / 16 * c.period) for c in contours])
+            other = evaluate([replace(c, period=(1 + 1 / PARTS) * c.period) for c in contours])
             second = _extrapolate(other, len(contours), on_kink, rule)[0]
             error = np.maximum(error, 2 * np.abs(value - second))
             checked = (error / allowed).max(initial=0.0)

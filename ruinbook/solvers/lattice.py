@@ -10,6 +10,7 @@ from scipy import fft, special
 from ruinbook.checks import Array
 from ruinbook.laws.piecewise import Piecewise
 from ruinbook.linear import INVERSE_FACTORIALS, powers
+from ruinbook.solvers.inversion import PARTS
 
 _MOMENTS = 24
 _CELL = 4.0  # the largest |s| times the length of a cell
@@ -47,8 +48,8 @@ def _step(f: Piecewise, stop: float, period: float, longest: float) -> float:
         cells = period / step
         if known == stop and 1 <= longest / step < 2 and abs(cells - round(cells)) < 5e-16 * cells:
             return step
-    # In sixteens, so that the cells also fit the longer period with which a result is checked.
-    return period / (16 * fft.next_fast_len(int(period / longest / 16) + 1))
+    # Whole cells in each part also fit the longer period with which a result is checked.
+    return period / (PARTS * fft.next_fast_len(int(period / longest / PARTS) + 1))
 
 
 def on_line(f: Piecewise, stop: float, abscissa: float, period: float, terms: int) -> Array:
