@@ -17,24 +17,6 @@ addEventListener("load", async () => {
   for (const box of document.querySelectorAll("div.math mjx-container")) observer.observe(box);
 });
 
-// Keep punctuation on the line of the formula beside it.
-addEventListener("DOMContentLoaded", () => {
-  const take = (node, pattern) => {
-    const [marks] = (node?.nodeType === Node.TEXT_NODE && node.data.match(pattern)) || [""];
-    if (marks) node.data = node.data.replace(pattern, "");
-    return marks;
-  };
-  for (const formula of document.querySelectorAll("span.math")) {
-    const opening = take(formula.previousSibling, /\($/);
-    const closing = take(formula.nextSibling, /^[.,;:?!)]+/);
-    if (!opening && !closing) continue;
-    const together = document.createElement("span");
-    together.style.whiteSpace = "nowrap";
-    formula.replaceWith(together);
-    together.append(opening, formula, closing);
-  }
-});
-
 // Save the notebook, where the theme would show its JSON in a new tab.
 addEventListener("DOMContentLoaded", () => {
   for (const link of document.querySelectorAll("a.btn-download-source-button")) {

@@ -75,22 +75,23 @@ def _has(node: nodes.Node, attribute: str, value: str) -> bool:
 
 
 def _tie_punctuation(app: Sphinx, doctree: nodes.document, page: str) -> None:
-    """A browser may break the line after a formula, and start the next with its full stop."""
+    """A browser may break the line between a formula and its bracket or full stop."""
     for formula in list(doctree.findall(nodes.math)):
         line = formula.parent
         place = line.index(formula)
-        after = line[place + 1] if place + 1 < len(line) else None
-        if isinstance(after, nodes.Text) and (mark := re.match(r"[.,;:?!)]+", after)):
-            tied = nodes.inline(classes=["tied"])
-            line[place : place + 2] = [tied, nodes.Text(after[mark.end() :])]
-            tied += [formula, nodes.Text(mark[0])]
+        opening, closing = _take(line, place - 1, r"\(\Z"), _take(line, place + 1, r"^[.,;:?!)]+")
+        if opening or closing:
+            line[place] = tied = nodes.inline(classes=["tied"])
+            tied += [nodes.Text(opening), formula, nodes.Text(closing)]
 
 
-def _keep_bars(
-    app: Sphinx, kind: str, name: str, thing: Any, options: Any, lines: list[str]
-) -> None:
-    """In a docstring |U(T)| is an absolute value, not a reStructuredText substitution."""
-    lines[:] = [re.sub(r"(?<=[ (\[])\|(?=\w[^|`]*\|)", r"\\|", line) for line in lines]
+def _take(line: nodes.Element, place: int, pattern: str) -> str:
+    """Cut the pattern out of the text at this place, if there is such text, and return it."""
+    text = line[place] if 0 <= place < len(line) else None
+    if not isinstance(text, nodes.Text) or not (marks := re.search(pattern, text)):
+        return ""
+    line[place] = nodes.Text(re.sub(pattern, "", text))
+    return marks[0]
 
 
 def _load_plotly_where_used(
@@ -112,14 +113,12 @@ def _copy_scripts(app: Sphinx, error: Exception | None) -> None:
 
 def setup(app: Sphinx) -> dict[str, bool]:
     app.setup_extension("myst_nb")
-    app.setup_extension("sphinx.ext.autodoc")
     app.add_role("eval", GluedRole(), override=True)
     app.add_role("index", terms.DefiningRole(), override=True)
     app.add_directive("index-of-terms", terms.IndexDirective)
     app.connect("doctree-resolved", terms.fill_index)
     app.connect("doctree-resolved", _tie_punctuation)
     app.add_transform(ArrangeOutputs)
-    app.connect("autodoc-process-docstring", _keep_bars)
     app.connect("html-page-context", _load_plotly_where_used)
     app.connect("build-finished", _copy_scripts)
     return {"parallel_read_safe": True, "parallel_write_safe": True}

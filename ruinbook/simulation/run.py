@@ -38,8 +38,8 @@ def simulate(
     There is no time grid. Paths go from claim to claim, and between two claims a diffusion from
     :math:`a` to :math:`b` over a time :math:`h` dips below zero with probability
     :math:`\exp(-2ab / (\sigma^2 h))`. Inverse Gaussian claims are drawn as exact increments, and
-    bisected wherever ruin is possible until each claim is timed to 1e-12 of the lesser of
-    `horizon` and :math:`1 / (\lambda\mu)`.
+    bisected wherever ruin is possible until each claim is timed to :math:`10^{-12}` of the lesser
+    of `horizon` and :math:`1 / (\lambda\mu)`.
 
     Parameters
     ----------

@@ -138,6 +138,13 @@ def test_mathematics_is_typeset(visit):
     assert visit.page.evaluate(BAD_MATHEMATICS) == []
 
 
+def test_punctuation_is_tied_to_its_formula(visit):
+    loose = r"""formulas => formulas
+      .filter((f) => /\($/.test(f.previousSibling?.data) || /^[.,;:?!)]/.test(f.nextSibling?.data))
+      .map((f) => f.parentElement.textContent.slice(0, 80))"""
+    assert visit.page.locator("article :not(.tied) > span.math").evaluate_all(loose) == []
+
+
 def test_nothing_is_missing_and_no_request_leaves_the_machine(visit, site):
     assert visit.faults == []
     assert [url for url in visit.requests if not url.startswith((site, "blob:"))] == []
