@@ -8,6 +8,9 @@ from scipy import optimize
 _TINY = 1e-300  # near the least float, with room to divide
 # How far a search goes from its start: down, before it tries zero, and up, before it gives up.
 _HALVED_RANGE, _DOUBLED_RANGE = 16, 1e30
+# A step up aims past where the chord crosses zero, as the function is likely to be convex. It grows
+# by between these factors: enough to get on, and not so far that the function underflows.
+_OVERSHOOT, _GROWTH = 1.2, np.array([1.3, 8])
 # A function that closes in on a limit is taken to move no more than this many times its last move.
 _CLOSING_IN = 64
 
@@ -26,11 +29,14 @@ def increasing_root(f: Callable[[float], float], guess: float, limit: float = np
     return float(optimize.brentq(lambda x: min(f(x), 1e300), low, high, xtol=1e-305, rtol=1e-15))
 
 
-def first_crossing(f: Callable[[float], float], low: float, high: float, tolerance: float) -> float:
+def first_crossing(
+    f: Callable[[float], float], low: float, high: float, tolerance: float, span: float = 0.0
+) -> float:
     """The least x >= 0 at which a decreasing function is zero or less; infinity if there is none.
 
     The search starts from `low` and `high`, and ends on a point where f(x) <= 0 was seen, within a
-    relative `tolerance` of the crossing. So it also finds the edge of a step.
+    relative `tolerance` of the crossing. If f jumps at the multiples of a `span`, those are tried
+    first, because closing in on a jump takes dozens of values.
     """
     seen: dict[float, float] = {}
 
@@ -39,20 +45,36 @@ def first_crossing(f: Callable[[float], float], low: float, high: float, toleran
             seen[x] = f(x)
         return seen[x] or -_TINY  # a flat stretch at zero is searched for its start
 
-    start = high
-    while value(low) <= 0:
-        if not low:
-            return 0.0
-        low, high = low / 2 if low > start / _HALVED_RANGE else 0.0, low
-    while value(high) > 0:
-        if high > _DOUBLED_RANGE * start:
-            return np.inf
-        # Aim a little past where the chord crosses zero.
-        fall = value(low) - value(high)
-        reach = 1.2 * (high - low) * value(high) / fall if fall > 0 else np.inf
-        low, high = high, high + min(max(reach, 0.3 * high), 7 * high)
+    if span:
+        edge = first_crossing(lambda x: value(span * (x // span)), low, high, tolerance)
+        if not 0 < edge < np.inf:
+            return edge
+        edge = span * (edge // span)
+        low, high = edge - span, edge * (1 - tolerance)
+        if value(high) > 0:
+            return edge
+
+    low, high = _bracket(value, low, high)
+    if not 0 < high < np.inf:
+        return high
     optimize.brentq(value, low, high, xtol=tolerance**2 * high, rtol=tolerance, maxiter=500)
     return float(min(x for x in seen if seen[x] <= 0))
+
+
+def _bracket(f: Callable[[float], float], low: float, high: float) -> tuple[float, float]:
+    """Move two points until f(low) > 0 >= f(high). If none will do, `high` is 0 or infinity."""
+    start = high
+    while f(low) <= 0:
+        if not low:
+            return 0.0, 0.0
+        low, high = low / 2 if low > start / _HALVED_RANGE else 0.0, low
+    while f(high) > 0:
+        if high > _DOUBLED_RANGE * start:
+            return high, np.inf
+        fall = f(low) - f(high)
+        to_zero = (high - low) * f(high) / fall if fall > 0 else np.inf  # along the chord
+        low, high = high, np.clip(high + _OVERSHOOT * to_zero, *high * _GROWTH)
+    return low, high
 
 
 def first_fraction(f: Callable[[float], float], denominator: float, tolerance: float) -> float:

@@ -72,8 +72,8 @@ def required_premium(
     )
 
     def premium(capital: float, target: float, t: float) -> Array:
-        case = lambda rate: (solver_for(m._with_premium(rate)), capital)
-        answer = solver.least(case, target, t, guess, 1.5 * guess)
+        solver_at = lambda rate: solver_for(m._with_premium(rate))
+        answer = solver.premium(solver_at, capital, target, t, guess)
         if answer.value == np.inf:
             raise ValueError(
                 f"probability={target:g} is out of reach: from u={capital:g}, no premium makes "

@@ -7,7 +7,6 @@ the rest is refused here.
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import cache
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -24,6 +23,9 @@ Quantity = Literal["time", "paid", "deficit", "count"]
 RATIONAL, SMOOTH, ROUGH = 1e-9, 1e-7, 1e-5
 # A cause with less than this share of the total is accurate relative to that share.
 _LEAST_SHARE = 1e-3
+# A probability can move by hundreds of times the relative change in a capital or a premium, so a
+# search ends within the promise divided by this.
+_STEEPEST = 1000
 
 
 class Answer(NamedTuple):
@@ -89,6 +91,8 @@ class Solver:
     """Whether no capital of zero or more can be ruined."""
     unit = 1.0
     """A typical amount of money, from which a search can start."""
+    span = 0.0
+    """If not 0, the probability of ruin jumps at the capitals that are multiples of this."""
 
     def __init__(self, model: Any) -> None:
         self.model = model
@@ -112,30 +116,46 @@ class Solver:
         """The least capital whose probability of ruin is at most `target`, which is under 1."""
         if horizon == np.inf and self.doomed >= target:
             return Answer(np.array(np.inf))
-        return self.least(lambda u: (self, u), target, horizon, 0.0, self.unit * -np.log(target))
+        start = self.capital_range(target, horizon)
+        return self._least(lambda u: self.probability_at(u, horizon), target, start, self.span)
 
-    def least(
+    def capital_range(self, target: float, horizon: float) -> tuple[float, float]:
+        """Two capitals from which the search starts. It is quickest if they enclose its end."""
+        return 0.0, self.unit * -np.log(target)
+
+    def premium(
         self,
-        case: Callable[[float], tuple["Solver", float]],
+        solver_at: Callable[[float], "Solver"],
+        u: float,
         target: float,
         horizon: float,
-        low: float,
-        high: float,
+        guess: float,
     ) -> Answer:
-        """The least x >= 0 at which the solver and capital `case(x)` meet the target, or infinity.
+        """The least premium rate at which `solver_at(rate)` meets the target, or infinity."""
+        start = guess, 1.5 * guess
+        return self._least(lambda rate: solver_at(rate).probability_at(u, horizon), target, start)
 
-        The search starts between `low` and `high`. Only the error at its end counts.
-        """
+    def _least(
+        self,
+        probability: Callable[[float], Answer],
+        target: float,
+        start: tuple[float, float],
+        span: float = 0.0,
+    ) -> Answer:
+        """The least x >= 0 with `probability(x)` at most `target`, and that probability's error."""
         seen: dict[float, Answer] = {}
-        ask = cache(lambda solver, u: solver.probability_of_any(np.array([u]), np.array([horizon])))
 
         def excess(x: float) -> float:
-            seen[x] = ask(*case(x))
-            return float(np.log(max(seen[x].value[0], TINY * target, 1e-300) / target))
+            """In logarithms, where the probability is nearly a straight line."""
+            seen[x] = probability(x)
+            return float(np.log(max(seen[x].value[0] / target, TINY)))
 
-        # The probability moves by several times the relative change in x, or by hundreds.
-        found = first_crossing(excess, low, high, tolerance=self.promise / 1000)
+        found = first_crossing(excess, *start, self.promise / _STEEPEST, span)
         return seen.get(found, Answer(np.ones(1)))._replace(value=np.array(found))
+
+    def probability_at(self, u: float, horizon: float) -> Answer:
+        """`probability_of_any`, for one capital and one horizon."""
+        return self.probability_of_any(np.array([u]), np.array([horizon]))
 
     def probability_of_any(self, u: Array, horizon: Array) -> Answer:
         """`probability`, and the cases that need no method: negative and infinite capitals too."""

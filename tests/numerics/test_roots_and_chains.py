@@ -22,6 +22,9 @@ def test_a_first_crossing_is_on_the_safe_side_and_at_the_start_of_a_step():
     found = first_crossing(lambda x: 3 - x * np.exp(x), 5, 6, 1e-10)
     assert 0 <= found / float(mp.lambertw(3)) - 1 + 1e-15 < 3e-10
     assert first_crossing(lambda x: 3 - np.floor(x), 0, 1, 1e-10) == pytest.approx(3, rel=1e-9)
+    stairs = lambda x: 7.25 - x - np.floor(x)
+    assert first_crossing(stairs, 0, 1, 1e-10, span=1) == 4
+    assert first_crossing(lambda x: stairs(x) - 1, 0, 1, 1e-10, span=1) == pytest.approx(3.25)
     assert first_crossing(lambda x: -1, 1, 2, 1e-10) == 0
     assert first_crossing(lambda x: 1, 1, 2, 1e-10) == np.inf
 

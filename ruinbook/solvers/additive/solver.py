@@ -43,9 +43,8 @@ _SPARE_WEIGHTS, _WIDEST = 2**17, 4
 _DIMENSION_A_STATE = 5
 # The relative error of a rough search, which inversion reaches even beside a kink.
 _SEARCH_ERROR = 1e-3
-# A finer lattice than this many points a claim has jumps too small to search. A capital this share
-# under a jump is clear of round-off.
-_STAIRS, _BELOW = 20, 1e-9
+# A finer lattice than this many points a claim has jumps too small to search.
+_STAIRS = 20
 # The round-off in a fitted law, which each claim on the way to ruin passes on.
 _ROUND_OFF = 2e-15
 
@@ -116,20 +115,25 @@ class AdditiveSolver(TransformSolver):
 
         return self._invert(u, prepare, np.abs, rescaled=True)
 
-    def capital(self, target: float, horizon: float) -> Answer:
+    @cached_property
+    def span(self) -> float:  # type: ignore[override]
+        """Where the surplus starts at a standstill, the claims' atoms are jumps in the answer."""
+        atoms = [tail.jumps()[0] for tail in self.tails if self.chain.start[self.chain.still].any()]
+        points = np.concatenate([[], *atoms])
+        return common_span(points, self.unit / _STAIRS) if points.size else 0.0
+
+    def capital_range(self, target: float, horizon: float) -> tuple[float, float]:
         """A step of the search that lands beside a kink is slow, so a rough search goes first."""
-        if on_a_jump := self._capital_on_a_jump(target, horizon):
-            return on_a_jump
-        if self.smooth or horizon == np.inf or len(self.chain.drift) == 1:
-            return super().capital(target, horizon)
+        plain = super().capital_range(target, horizon)
+        if self.smooth or horizon == np.inf or len(self.chain.drift) == 1 or self.promise > ROUGH:
+            return plain
         rough = AdditiveSolver(self.model)
         rough.aim = _SEARCH_ERROR / 10
         rough.promise = 1000 * _SEARCH_ERROR  # a search ends within a thousandth of the promise
-        near = float(TransformSolver.capital(rough, target, horizon).value)
+        near = float(rough.capital(target, horizon).value)
         if not 0 < near < np.inf:
-            return super().capital(target, horizon)
-        low, high = near * (1 - 3 * _SEARCH_ERROR), near * (1 + 3 * _SEARCH_ERROR)
-        return self.least(lambda u: (self, u), target, horizon, low, high)
+            return plain
+        return near * (1 - 3 * _SEARCH_ERROR), near * (1 + 3 * _SEARCH_ERROR)
 
     def finite_order(self, of: Quantity) -> float:
         """Where it may come for ever, a late or deep ruin takes one large claim: an order more."""
@@ -172,19 +176,6 @@ class AdditiveSolver(TransformSolver):
 
         parts = [(discount == q, at_rate(q, u[discount == q])) for q in np.unique(discount)]
         return Answer.joined(np.empty(len(u)), parts)
-
-    def _capital_on_a_jump(self, target: float, horizon: float) -> Answer | None:
-        """The required capital, if it is one of a lattice of jumps: bisection is slow there."""
-        atoms = [tail.jumps()[0] for tail in self.tails if self.chain.start[self.chain.still].any()]
-        points = np.concatenate([[], *atoms])
-        if points.size and not self.doomed and (span := common_span(points, self.unit / _STAIRS)):
-            stair = lambda u: (self, span * np.floor(u / span))
-            found = self.least(stair, target, horizon, 0.0, self.unit * -np.log(target))
-            edge = span * np.round(found.value / span)
-            below = self.probability_of_any(np.array([edge * (1 - _BELOW)]), np.array([horizon]))
-            if below.value[0] > target:
-                return found._replace(value=np.array(edge))
-        return None
 
     def misfit(self, u: Array, value: Array) -> float:
         """The fitted laws' error, and their round-off, which a small loading magnifies."""

@@ -110,21 +110,21 @@ class WalkSolver(Solver):
                 return Answer(np.array(found), (high - low) / 2 / (found + step.scale))
             u = np.linspace(low, high, _TRIED)
 
-    def least(
+    def premium(
         self,
-        case: Callable[[float], tuple[Solver, float]],
+        solver_at: Callable[[float], Solver],
+        u: float,
         target: float,
         horizon: float,
-        low: float,
-        high: float,
+        guess: float,
     ) -> Answer:
-        """The least premium. On a lattice the probability jumps at fractions, so they are tried."""
-        free, u = case(0.0)
+        """On a lattice the probability jumps at fractions, so they are tried."""
+        free = solver_at(0.0)
         unit = free.step.span if self.step.listed and isinstance(free, WalkSolver) else 0.0
         if unit and 0 < u < np.inf:
             unit = common_span(np.array([unit, u]), unit / _TRIED)
         if not unit * _TRIED > self.step.turnover or u < 0:
-            return super().least(case, target, horizon, low, high)
+            return super().premium(solver_at, u, target, horizon, guess)
         if not self._by_period:
             unit /= (
                 common_span(self.model.waits.tail.edges[1:], self.model.waits.mean / _TRIED) or 1
@@ -132,8 +132,7 @@ class WalkSolver(Solver):
         answers = {}
 
         def excess(fraction: float) -> float:
-            solver = case(fraction * unit)[0]
-            answers[fraction] = solver.probability_of_any(np.array([u]), np.array([horizon]))
+            answers[fraction] = solver_at(fraction * unit).probability_at(u, horizon)
             return float(answers[fraction].value[0] / target - 1 - 1e-9)
 
         found = first_fraction(excess, horizon, self.promise / 4)
