@@ -108,3 +108,11 @@ def still_working() -> None:
     """Keep the bar alive from inside a long step."""
     if bar := _current.get():
         bar.refresh()
+
+
+def batches(length: int, size: int) -> Iterator[slice]:
+    """Slices of `size` items, or of one at least, that cover `length` and keep the bar alive."""
+    size = max(size, 1)
+    for first in range(0, length, size):
+        yield slice(first, first + size)
+        still_working()

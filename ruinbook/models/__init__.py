@@ -1,13 +1,12 @@
 """Claims processes, and the models of a surplus that are built from them."""
 
-from ruinbook.models.base import ZERO_LOADING, Model
+from ruinbook.models.base import Model, beyond_round_off
 from ruinbook.models.markov import MarkovModel
 from ruinbook.models.processes import CompoundPoisson, InverseGaussianProcess, Process
 from ruinbook.models.surplus import InterestModel, LevyModel, StochasticPremiumModel
 from ruinbook.models.walks import DiscreteModel, RenewalModel
 
 __all__ = [
-    "ZERO_LOADING",
     "CompoundPoisson",
     "DiscreteModel",
     "InterestModel",
@@ -18,4 +17,5 @@ __all__ = [
     "Process",
     "RenewalModel",
     "StochasticPremiumModel",
+    "beyond_round_off",
 ]

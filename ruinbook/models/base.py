@@ -1,12 +1,18 @@
 """What all models share."""
 
 from dataclasses import replace
+from math import inf
 from typing import Any, Self
 
 from ruinbook.errors import Unsupported
 
-# A drift smaller than this share of the premium is round-off: the loading is zero.
-ZERO_LOADING = 1e-13
+# A gain smaller than this share of the premium is round-off: the loading is zero.
+_ZERO_LOADING = 1e-13
+
+
+def beyond_round_off(gain: float, turnover: float) -> float:
+    """A mean gain, or 0 if it is only the round-off in amounts as large as `turnover`."""
+    return 0.0 if abs(gain) <= _ZERO_LOADING * abs(turnover) < inf else gain
 
 
 class Model:

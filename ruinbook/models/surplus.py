@@ -9,7 +9,7 @@ import numpy as np
 
 from ruinbook import checks
 from ruinbook.laws import Rational, as_rational_if_possible
-from ruinbook.models.base import ZERO_LOADING, Model, set_fields
+from ruinbook.models.base import Model, beyond_round_off, set_fields
 from ruinbook.models.processes import Claims, CompoundPoisson, InverseGaussianProcess, Process
 
 
@@ -49,7 +49,7 @@ class WithClasses(Model):
                 net -= Fraction(process.lam) / Fraction(process.mu)
             elif process.rate:
                 net -= Fraction(process.rate) * Fraction(process.size.mean)
-        return float(net) if abs(net) > ZERO_LOADING * outgo else 0.0
+        return beyond_round_off(float(net), outgo)
 
 
 @dataclass(frozen=True, repr=False)
@@ -154,5 +154,4 @@ class StochasticPremiumModel(WithClasses):
     @cached_property
     def net_profit(self) -> float:
         """The expected gain in a unit of time."""
-        gain = self._net_of_claims(self.premiums.mean + self.drift)
-        return gain if abs(gain) > ZERO_LOADING * abs(self.drift) else 0.0
+        return beyond_round_off(self._net_of_claims(self.premiums.mean + self.drift), self.drift)

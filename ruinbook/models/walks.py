@@ -6,12 +6,10 @@ from functools import cached_property
 from numbers import Real
 from typing import Any
 
-import numpy as np
-
 from ruinbook import checks
 from ruinbook.laws import Rational, Size, as_size
 from ruinbook.laws.signed import Signed, as_total
-from ruinbook.models.base import ZERO_LOADING, Model, set_fields
+from ruinbook.models.base import Model, beyond_round_off, set_fields
 from ruinbook.models.markov import MarkovModel
 from ruinbook.models.processes import Process
 
@@ -118,6 +116,4 @@ class RenewalModel(Model):
 
 
 def _gain(income: float, outgo: float) -> float:
-    if np.isfinite(outgo) and abs(income - outgo) <= ZERO_LOADING * abs(outgo):
-        return 0.0
-    return income - outgo
+    return beyond_round_off(income - outgo, outgo)

@@ -13,8 +13,8 @@ def stationary_laws(moves: Array) -> list[Array]:
     It is the time spent in each state between two visits to the class's first (Grassmann, Taksar
     and Heyman, 1985), which takes no subtraction.
     """
-    if len(moves) == 1:
-        return [np.ones(1)]
+    if len(moves) <= 1:
+        return list(np.eye(len(moves)))
     count, labels = csgraph.connected_components(moves != 0, connection="strong")
     laws = []
     for inside in labels == np.arange(count)[:, None]:

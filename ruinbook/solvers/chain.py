@@ -15,12 +15,12 @@ from scipy import linalg
 from ruinbook.checks import Array
 from ruinbook.laws import Rational
 from ruinbook.models import (
-    ZERO_LOADING,
     CompoundPoisson,
     LevyModel,
     MarkovModel,
     Process,
     StochasticPremiumModel,
+    beyond_round_off,
 )
 from ruinbook.numerics.markov_chains import stationary_laws
 from ruinbook.numerics.rate_matrices import reachable
@@ -121,13 +121,13 @@ class Chain:
     def long_runs(self) -> list[LongRun]:
         """The classes of states that are never left."""
         found = []
-        n = len(self.drift)
-        for law in stationary_laws(self.moves) if n > 1 else np.eye(n):
-            if self.losses[inside := law != 0].any():
+        for law in stationary_laws(self.moves):
+            inside, gain = law != 0, self.net_profit
+            if self.losses[inside].any():
                 continue
-            if (gain := self.net_profit) is None:
+            if gain is None:
                 gain = float(law[inside] @ (self.drift - self.outgo)[inside])
-                gain *= bool(abs(gain) > ZERO_LOADING * (law @ np.abs(self.drift)))
+                gain = beyond_round_off(gain, float(law @ np.abs(self.drift)))
             found.append(LongRun(law, gain, bool(self.claim_rates[inside].any())))
         return found
 

@@ -141,10 +141,16 @@ def test_at_zero_loading_only_the_deficit_has_moments(model):
     assert rb.ruin_moments(model, 2, "deficit").mean == pytest.approx(size.mean, rel=1e-12)
 
 
-def test_very_many_capitals_keep_their_accuracy():
-    model = rb.LevyModel(1.25, rb.CompoundPoisson(1, rb.erlang(20, 1)), sigma=0.1)
-    u = np.linspace(0, 600, 100_001)
-    many, few = (rb.ruin_by_cause(model, x) for x in (u, np.append(u[:2000:7], 600)))
-    for part in "continuous", "jump":
-        ours = np.append(getattr(many, part)[:2000:7], getattr(many, part)[-1])
-        np.testing.assert_allclose(ours, getattr(few, part), rtol=1e-10)
+@pytest.mark.parametrize(
+    ("premium", "sigma", "u"),
+    [
+        (1.25, 0.1, np.linspace(0, 600, 100_001)),
+        (13, 0, np.linspace(0, 94, 100_001)),  # it falls steeply on each panel of the fit
+        (1.25, 0, np.geomspace(1e-300, 1e10, 100_001)),  # their ratio overflows
+    ],
+)
+def test_very_many_capitals_keep_their_accuracy(premium, sigma, u):
+    model = rb.LevyModel(premium, rb.CompoundPoisson(1, rb.erlang(20, 1)), sigma)
+    many, few = (rb.ruin_by_cause(model, x) for x in (u, u[::50]))
+    np.testing.assert_allclose(many.continuous[::50], few.continuous, rtol=3e-11, atol=1e-260)
+    np.testing.assert_allclose(many.jump[::50], few.jump, rtol=3e-11, atol=1e-260)

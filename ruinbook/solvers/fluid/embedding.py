@@ -4,6 +4,8 @@ Ruin depends on the levels that the surplus visits, not on how fast it moves. So
 a fall through its phases (the fluid embedding; Asmussen, 1995). Each sojourn in a state becomes an
 exponential fall, to its lowest point, and an independent exponential rise (the Wiener-Hopf
 factorisation of Brownian motion). Discounting becomes a leak.
+
+The fluid's states are numbered in three runs: the rises, the falls of the sojourns, and the phases.
 """
 
 from dataclasses import dataclass, replace
@@ -72,36 +74,109 @@ class Fluid:
 
     def ladder(self, weights: Weights, of: Quantity | None = None, order: int = 0) -> Process:
         """The falling state in which each lower level is first reached."""
-        chain, profit = self.chain, self.chain.net_profit or 0
         discount, count, _ = weights.batch()
-        plain = not (order or weights.paid or len(count) > 1 or discount[0] or count[0] != 1)
-        if plain and profit > 0 and len(chain.drift) == 1 and not chain.sigma[0]:
-            # Pollaczek and Khinchine: a new low starts in a phase as often as claims pass there.
-            start = np.linalg.solve(-self.generator.T, self.entries[0] / chain.drift[0])
-            exits = -self.generator.sum(axis=1)
-            leak = exits * (profit / chain.drift[0])
-            rates = with_leak(self.generator + exits[:, None] * start, leak)
-            return Process(start[None, None, None], rates[None, None], leak[None])
-        (start, rates, leak), rising = self._process(weights, of, order)
+        weighted = order or weights.paid or len(count) > 1 or discount[0] or count[0] != 1
+        if not weighted and len(self.chain.drift) == 1 and (self.chain.net_profit or 0) > 0:
+            return self._classical_ladder()
+        start, rates, leak = self._process(weights, of, order)
+        rising = int(self.chain.rises.sum())
         up, down = slice(None, rising), slice(rising, None)
-        if rising in (0, leak.shape[-1]):
-            returns, escape = rates[..., up, down], leak[..., up]
-        elif len(rates) == len(self.entries) == 1 and not leak.any() and profit > 0:
-            # One state, net profit and no leak: the Riccati equation is linear.
-            returns = rates[..., up, down] @ np.linalg.inv(-rates[..., down, down])
-            ending = self._ending()
-            escape = (profit * self._sojourns(ending)[1] / ending)[None]
-        else:
+        if 0 < rising < leak.shape[-1]:
             returns, escape = first_returns(rates, leak, rising)
+        else:
+            returns, escape = rates[..., up, down], leak[..., up]
+        # Seen only at new lows, a rise is a jump to the state in which the fluid comes back.
         leak = leak[..., down] + apply(rates[0][..., down, up], escape)
         rates = rates[..., down, down] + product(rates[..., down, up], returns)
         rates[0] = with_leak(rates[0], leak)
         return Process(start[..., down] + product(start[..., up], returns), rates, leak)
 
-    def _ending(self) -> Array:
-        """The rate at which each sojourn ends. A state with no way out is renewed instead."""
-        leaving = self.chain.leaving
-        return np.where(leaving > 0, leaving, leaving.max() or 1.0)
+    def _classical_ladder(self) -> Process:
+        """The ladder of one state with net profit, by Pollaczek and Khinchine's formula.
+
+        A new low starts in a phase as often as claims pass there. With diffusion, an exponential
+        fall comes before each (Dufresne and Gerber, 1991).
+        """
+        premium, variance = self.chain.drift[0], self.chain.sigma[0] ** 2
+        entering = np.linalg.solve(-self.generator.T, self.entries[0] / premium)
+        exits, escape = -self.generator.sum(axis=1), self.chain.net_profit / premium
+        if variance:
+            fall = 2 * premium / variance
+            rates = np.block([[0, fall * entering], [exits[:, None], self.generator]])
+            start, leak = np.append(1, 0 * exits), np.append(fall * escape, 0 * exits)
+        else:
+            rates = self.generator + exits[:, None] * entering
+            start, leak = entering, exits * escape
+        return Process(start[None, None, None], with_leak(rates, leak)[None, None], leak[None])
+
+    def _process(self, weights: Weights, of: Quantity | None, order: int) -> Process:
+        """The fluid's own chain, whose rates are per unit of level."""
+        n, m = len(self.chain.drift), len(self.generator)
+        falls, rises = self.chain.falls_at_once, self.chain.rises
+        states = np.concatenate([np.flatnonzero(rises), np.flatnonzero(falls)])
+        rising, phases = np.count_nonzero(rises), slice(len(states), None)
+        chances, ending = self._destinations(weights, of, order)
+
+        # A sojourn begins with its fall if it has one, and ends with its rise if it has one.
+        chances = self._past_still_states(chances)[..., np.append(states, n + np.arange(m + 1))]
+        chances[..., :rising] *= ~falls[rises]
+        start, onward = chances[..., -1:, :-1], chances[..., np.append(states, n + self.streams), :]
+        bottoms, tops = rising + np.flatnonzero(rises[falls]), np.flatnonzero(falls[rises])
+        onward[..., bottoms, :] = 0
+        onward[0, :, bottoms, tops] = 1
+
+        fall, rise = self._sojourns(ending)
+        exits = np.broadcast_to(-self.generator.sum(axis=1), (len(ending), m))
+        onward *= np.hstack([rise[:, rises], fall[:, falls], exits])[:, :, None]
+        rates, leak = onward[..., :-1], onward[0, ..., -1]
+        rates[0, :, phases, phases] += self.generator
+        leak[:, phases] += weights.paid
+        rates[0] = with_leak(rates[0], leak)
+        if order and of == "paid":
+            diagonal(rates[1, :, phases, phases])[...] += 1
+        return Process(start, rates, leak)
+
+    def _destinations(
+        self, weights: Weights, of: Quantity | None, order: int
+    ) -> tuple[Array, Array]:
+        """The chances of what comes next, and the rate at which each state's sojourn ends.
+
+        The rows are the end of each sojourn, the end of a claim of each stream, and the start. The
+        columns are the states, the claim phases and the leak.
+        """
+        chain, (discount, count, _) = self.chain, weights.batch()
+        n, m = len(chain.drift), len(self.generator)
+        # A state with no way out is renewed instead.
+        renewals = np.where(chain.leaving > 0, 0.0, chain.leaving.max() or 1.0)
+        killing = discount[:, None] * chain.clock
+        ending = chain.leaving + renewals + killing
+
+        shape = (order + 1, len(ending), n + len(chain.streams) + 1, n + m + 1)
+        chances = np.zeros(shape, np.result_type(ending, count))
+        sojourns = chances[:, :, :n]
+        sojourns[0, ..., :n] = chain.transitions + np.diag(renewals)
+        sojourns[0, ..., n:-1] = count[:, None, None] * self.entries
+        sojourns[0, ..., -1] = killing + chain.escapes + (1 - count[:, None]) * chain.claim_rates
+        if order and of == "time":
+            sojourns[1, ..., :n] = np.diag(chain.clock)
+        if order and of == "count":
+            sojourns[1:, 0, :, n:-1] = INVERSE_FACTORIALS[1 : order + 1, None, None] * self.entries
+        sojourns /= ending[:, :, None]
+        for row, stream in enumerate(chain.streams, start=n):
+            chances[0, :, row, :n] = stream.restart
+            chances[0, :, row, -1] = shortfall(stream.restart)
+        chances[0, :, -1, :n] = chain.start
+        return chances, ending
+
+    def _past_still_states(self, chances: Array) -> Array:
+        """The same chances, skipping the states in which the surplus stands still."""
+        still = np.flatnonzero(self.chain.still)
+        if not still.size:
+            return chances
+        stays, leaves = chances[..., still[:, None], still], chances[..., still, :]
+        leaves[..., still] = 0
+        visits = reciprocal(-stays, occupation(stays[0], leaves[0].sum(axis=-1)))
+        return chances + product(chances[..., still], product(visits, leaves))
 
     def _sojourns(self, ending: Array) -> tuple[Array, Array]:
         """The rates of the exponential fall and rise in a sojourn that ends at rate `ending`."""
@@ -110,62 +185,3 @@ class Fluid:
         with np.errstate(divide="ignore", invalid="ignore"):
             along, against = 2 * ending / wide, wide / variance
         return np.where(drift < 0, along, against), np.where(drift < 0, against, along)
-
-    def _process(
-        self, weights: Weights, of: Quantity | None = None, order: int = 0
-    ) -> tuple[Process, int]:
-        """The fluid's chain (rises, then falls, then claim phases) and the number of rises."""
-        chain, (discount, count, _) = self.chain, weights.batch()
-        n, m = len(chain.drift), len(self.generator)
-        falls, rises = chain.falls_at_once, chain.rises
-        rising, falling = int(rises.sum()), int(falls.sum())
-        size, phases = rising + falling + m, slice(rising + falling, None)
-
-        # Where things go next, over the states, the claim phases and a last column for the leak.
-        # The rows are the end of each sojourn, the end of a claim of each stream, and the start.
-        killing = discount[:, None] * chain.clock
-        ending, ends = self._ending() + killing, len(chain.streams)
-        shape = (order + 1, len(ending), n + ends + 1, n + m + 1)
-        nexts = np.zeros(shape, np.result_type(ending, count))
-        nexts[0, :, :n, :n] = chain.transitions + np.diag(self._ending() - chain.leaving)
-        nexts[0, :, :n, n:-1] = count[:, None, None] * self.entries
-        nexts[0, :, :n, -1] = killing + chain.escapes + (1 - count[:, None]) * chain.claim_rates
-        if order and of == "time":
-            nexts[1, :, :n, :n] = np.diag(chain.clock)
-        if order and of == "count":
-            nexts[1:, 0, :n, n:-1] = INVERSE_FACTORIALS[1 : order + 1, None, None] * self.entries
-        nexts[:, :, :n] /= ending[:, :, None]
-        for k, stream in enumerate(chain.streams, start=n):
-            nexts[0, :, k, :n], nexts[0, :, k, -1] = stream.restart, shortfall(stream.restart)
-        nexts[0, :, -1, :n] = chain.start
-
-        if (still := np.flatnonzero(~(falls | rises))).size:
-            # The fluid spends no level in a state where the surplus stands still.
-            stays, leaves = nexts[..., still[:, None], still], nexts[..., still, :]
-            leaves[..., still] = 0
-            visits = reciprocal(-stays, occupation(stays[0], leaves[0].sum(axis=-1)))
-            nexts += product(nexts[..., still], product(visits, leaves))
-
-        # A sojourn begins with its fall if it has one, and ends with its rise if it has one.
-        states = np.concatenate([np.flatnonzero(rises), np.flatnonzero(falls)])
-        nexts = nexts[..., np.concatenate([states, np.arange(n, n + m + 1)])]
-        nexts[..., :rising] *= ~falls[rises]
-        fall, rise = self._sojourns(ending)
-        full = np.zeros((order + 1, len(ending), size, size + 1), nexts.dtype)
-        full[..., : rising + falling, :] = nexts[..., states, :]
-        if (both := falls & rises).any():
-            tops, bottoms = np.flatnonzero(both[rises]), rising + np.flatnonzero(both[falls])
-            full[..., bottoms, :] = 0
-            full[0, :, bottoms, tops] = 1
-        speeds = np.concatenate([rise[:, rises], fall[:, falls]], axis=1)
-        full[..., : rising + falling, :] *= speeds[:, :, None]
-        full[..., phases, :] = (
-            -self.generator.sum(axis=1)[:, None] * nexts[..., n + self.streams, :]
-        )
-        rates, leak = full[..., :-1], full[0, ..., -1]
-        rates[0, :, phases, phases] += self.generator
-        leak[:, phases] += weights.paid
-        rates[0] = with_leak(rates[0], leak)
-        if order and of == "paid":
-            diagonal(rates[1, :, phases, phases])[...] += 1
-        return Process(nexts[..., -1:, :-1], rates, leak), rising

@@ -11,18 +11,17 @@ Moments take the same steps on power series (Van Loan, 1978).
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from ruinbook.checks import MAX_PHASES, Array
 from ruinbook.laws import Rational
 from ruinbook.models import MarkovModel
-from ruinbook.numerics.fitting import fit
+from ruinbook.numerics.fitting import sampled
 from ruinbook.numerics.inversion import Contour, Estimate
 from ruinbook.numerics.rate_matrices import propagate, tabulate
 from ruinbook.numerics.series import product
-from ruinbook.progress import still_working
+from ruinbook.progress import batches
 from ruinbook.solvers.additive.solver import AdditiveSolver
 from ruinbook.solvers.base import RATIONAL, Answer, Quantity, Weights
 from ruinbook.solvers.chain import AdditiveModel, Chain
@@ -31,12 +30,14 @@ from ruinbook.solvers.transform import Plan, TransformSolver
 
 # Numbers held at once, which bounds the memory.
 _BLOCK = 2**21
-# A fit takes about this many values.
+# From this many capitals it pays to fit the answer, as a fit asks for about as many.
 _MANY_CAPITALS = 10_000
 # From this order, the powers that a table of steps needs cost more than the table saves.
 _COSTLY_TABLE = 30
 # Another unit of money. Any factor but a power of two changes the round-off.
 _UNIT = 1.3
+# Two round-offs may be alike by chance, so the error is taken as this many times their difference.
+_CAUTION = 4
 # Round-off stays far below the promise in a fall through fewer phases than this.
 _MANY_PHASES = 1e5
 # Each discount costs the cube of the phases. With this many, the general method is tried first.
@@ -67,13 +68,13 @@ class FluidSolver(TransformSolver):
         return Plan(self._evaluate, [], (0.0, np.inf), 0.0)
 
     def expectation(self, u: Array, weights: Weights) -> Estimate:
-        value = self._expected(u, weights)
-        if not self._delicate(u):
-            return Estimate(value, np.zeros(value.shape))
-        other = replace(weights, deficit=weights.deficit / _UNIT, paid=weights.paid / _UNIT)
-        other = replace(other, beyond=weights.beyond and weights.beyond * _UNIT)
-        again = self._in_other_units()._expected(u * _UNIT, other)
-        return Estimate(value, 4 * np.abs(value - again))
+        value, error = self._expected(u, weights)
+        if self._delicate(u):
+            other = replace(weights, deficit=weights.deficit / _UNIT, paid=weights.paid / _UNIT)
+            other = replace(other, beyond=weights.beyond and weights.beyond * _UNIT)
+            again = self._in_other_units()._expected(u * _UNIT, other).value
+            error = error + _CAUTION * np.abs(value - again)
+        return Estimate(value, error)
 
     def series(self, u: Array, of: Quantity, order: int) -> Estimate:
         value = self._series(u, of, order)
@@ -82,7 +83,7 @@ class FluidSolver(TransformSolver):
         again = self._in_other_units()._series(u * _UNIT, of, order)
         again *= np.divide(value[0], again[0], out=np.ones(len(u)), where=again[0] != 0)
         again /= (_UNIT if of in ("paid", "deficit") else 1) ** np.arange(order + 1)[:, None]
-        return Estimate(value, 4 * np.abs(value - again))
+        return Estimate(value, _CAUTION * np.abs(value - again))
 
     def by_cause(self, u: Array, horizon: Array) -> Answer:
         if self._many_phases and horizon.min() < np.inf:
@@ -125,8 +126,8 @@ class FluidSolver(TransformSolver):
         other.fluid = self.fluid.rescaled(_UNIT)
         return other
 
-    def _expected(self, u: Array, weights: Weights) -> Array:
-        """Real weights by cause. Very many capitals are read off polynomials fitted to a few."""
+    def _expected(self, u: Array, weights: Weights) -> Estimate:
+        """Real weights by cause."""
         start, rates, leak = self.fluid.ladder(weights)
         payoffs = self._payoffs(np.atleast_1d(weights.deficit + weights.paid), weights.beyond)[0]
 
@@ -138,52 +139,39 @@ class FluidSolver(TransformSolver):
             rows, log_scale = propagate(start, rates, leak, x)
             return (rows[0, 0] @ payoffs).T * np.exp(log_scale)
 
-        if len(u) < _MANY_CAPITALS or len(u) * self.dimension < _BLOCK or not u.any():
-            return solve(u)
-        positive = u[u > 0]
-        edges = np.geomspace(
-            positive.min(), 2 * u.max(), 2 + int(np.log2(u.max() / positive.min()))
-        )
-        blocks = np.array_split(u, len(u) // _MANY_CAPITALS)
-        cause = lambda k, x: solve(x)[k]
-        fits = (fit(partial(cause, k), edges, self.aim / 100) for k in range(self.causes))
-        result = np.array([np.concatenate([f(block) for block in blocks]) for f in fits])
-        result[:, u == 0] = solve(np.zeros(1))
-        return result
+        if len(u) > max(_MANY_CAPITALS, _BLOCK / self.dimension):
+            return Estimate(*sampled(solve, u, self.aim))
+        return Estimate(solve(u), np.zeros((self.causes, len(u))))
 
     def _evaluate(
         self, contours: Sequence[Contour], u: Array, weights: Weights, log_factor: Array | float
     ) -> Array:
+        """Complex weights, by cause, batch and capital. No contour in the capital is needed."""
+        ladders = len(weights.batch()[0])
         discount, count, deficit = np.broadcast_arrays(*weights.batch())
-        n = self.dimension
-        chunk, parts = max(_BLOCK // max(n * (n + len(u)), 1), 1), []
-        for first in range(0, len(deficit), chunk):
-            part = slice(first, first + chunk)
-            if first == 0 or np.ndim(weights.discount) or np.ndim(weights.count):
-                shared = part if np.ndim(weights.discount) or np.ndim(weights.count) else slice(1)
-                ladder = self.fluid.ladder(
-                    Weights(discount[shared], count[shared], paid=weights.paid)
-                )
-                rows, log_scale = propagate(*ladder, u)
-            still_working()
+        n, parts = self.dimension, []
+        for part in batches(len(deficit), _BLOCK // max(n * (n + len(u)), 1)):
+            if part.start < ladders:  # where only the deficit varies, the first ladder serves all
+                batch = Weights(discount[:ladders][part], count[:ladders][part], paid=weights.paid)
+                rows, log_scale = propagate(*self.fluid.ladder(batch), u)
             payoffs = self._payoffs(deficit[part] + weights.paid, weights.beyond)
             parts.append(rows[0] @ payoffs * np.exp(log_scale + log_factor)[:, None])
         return np.concatenate(parts).transpose(2, 0, 1)
 
     def _payoffs(self, deficit: Array, beyond: float | None) -> Array:
-        """The weight of ruin in each falling state (rows) for each cause (columns)."""
-        falls, m = np.count_nonzero(self.chain.falls_at_once), len(self.fluid.generator)
-        exits, rest = -self.fluid.generator.sum(axis=1), np.ones((1, m))
+        """For a batch of deficits, the weight of ruin by falling state and cause.
+
+        A level that is reached in a claim's phase leaves the rest of that claim as the deficit.
+        """
+        generator, falls = self.fluid.generator, np.count_nonzero(self.chain.falls_at_once)
+        m, exits = len(generator), -generator.sum(axis=1)
+        rest = np.ones((1, m))
         if beyond:
-            rows, log_scale = propagate(
-                np.eye(m)[None, :, None],
-                self.fluid.generator[None, None],
-                exits,
-                np.array([beyond]),
-            )
-            rest = rows[0, :, 0].sum(axis=-1)[None] * np.exp(log_scale)
+            phases = np.eye(m)[None, :, None]
+            rows, log_scale = propagate(phases, generator[None, None], exits, np.array([beyond]))
+            rest = rows.sum(axis=-1).reshape(1, m) * np.exp(log_scale)
         elif deficit.any():
-            shifted = deficit[:, None, None] * np.eye(m) - self.fluid.generator
+            shifted = deficit[:, None, None] * np.eye(m) - generator
             rest = np.linalg.solve(shifted, exits[:, None])[..., 0]
         payoffs = np.zeros((len(deficit), falls + m, self.causes), rest.dtype)
         payoffs[:, :falls, 0] = beyond is None
@@ -192,15 +180,18 @@ class FluidSolver(TransformSolver):
         return payoffs
 
     def _series(self, u: Array, of: Quantity, order: int) -> Array:
-        if len(u) > _MANY_CAPITALS:
-            return np.hstack([self._series(half, of, order) for half in np.array_split(u, 2)])
+        """The ladder as a series in e, times that of exp(e deficit) where the deficit is in X."""
         ladder = self.fluid.ladder(Weights(), of, 0 if of == "deficit" else order)
-        rows = propagate(*ladder, u)[0][:, 0]
-        rows = np.pad(rows, [(0, order + 1 - len(rows)), (0, 0), (0, 0)])
-        payoffs = np.zeros((order + 1, rows.shape[-1], 1))
+        falling = ladder.leak.shape[-1]
+        payoffs = np.zeros((order + 1, falling, 1))
         payoffs[0] = 1
         if of in ("paid", "deficit"):
-            phases = slice(rows.shape[-1] - len(self.fluid.generator), None)
+            phases = slice(falling - len(self.fluid.generator), None)
             for k in range(order):
                 payoffs[k + 1, phases] = np.linalg.solve(-self.fluid.generator, payoffs[k, phases])
-        return product(rows, payoffs)[..., 0]
+        parts = []
+        for part in batches(len(u), _MANY_CAPITALS):
+            rows = propagate(*ladder, u[part])[0][:, 0]
+            rows = np.pad(rows, [(0, order + 1 - len(rows)), (0, 0), (0, 0)])
+            parts.append(product(rows, payoffs)[..., 0])
+        return np.hstack(parts)
