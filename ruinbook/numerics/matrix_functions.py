@@ -9,7 +9,6 @@ use of it is our own. For a power series in R, `Enclosure` takes Cauchy's integr
 eigenvalues.
 """
 
-from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -18,46 +17,34 @@ from ruinbook.checks import Array
 from ruinbook.numerics import laplace
 from ruinbook.numerics.piecewise import Piecewise
 from ruinbook.numerics.quadrature import gauss_rule
-from ruinbook.numerics.series import INVERSE_FACTORIALS, product, reciprocal
+from ruinbook.numerics.series import product, reciprocal
 
 # Eigenvectors that magnify round-off by more than this are not used.
 _WORST_CONDITION = 1e3
 # The circle's relative radius and its points: the average is off by _RADIUS**_COPIES.
 _RADIUS, _COPIES = 1e-2, 7
-# Points share one lattice of `laplace` if it needs about this many cells, or fewer.
-_MOST_CELLS = 5000
-
-
-def transform_at(f: Piecewise, s: Array, derivative: bool = False) -> Array:
-    """L(s) in a first row and, if asked for, s L'(s) in a second, at points of any sizes.
-
-    An infinite L(0) is returned as 0, for callers in whose result it has the weight zero.
-    """
-    result = np.zeros((1 + derivative, *s.shape), s.dtype)
-    sizes = np.abs(s)
-    if (zero := sizes == 0).any():
-        result[0, zero] = area if (area := f.integral()) < np.inf else 0
-    groups = [] if zero.all() else [~zero]
-    while groups:
-        group = groups.pop()
-        least, most, points = sizes[group].min(), sizes[group].max(), s[group]
-        if most > 4 * least and 10 * most > _MOST_CELLS * np.abs(points.real).min():
-            small = sizes < np.sqrt(least * most)
-            groups += [group & small, group & ~small]
-        else:
-            # Several points are quicker on the lattice that serves complex ones.
-            values = laplace.at_points(f, points + 0j if len(points) > 2 else points, derivative)
-            result[:, group] = values if np.iscomplexobj(s) else values.real
-    result[1:] *= s
-    return result
+# At this relative distance, cancellation costs a difference quotient as much as curvature costs
+# the mean of two tangents: 1e-11.
+_NEAR = 1e-5
 
 
 def secants(a: Array, at_a: Array, b: Array, at_b: Array) -> Array:
-    """The slope of s L(s) between a and b, given `transform_at` each with its derivative."""
-    # Within 1e-5, cancellation costs the quotient as much as curvature costs the tangents: 1e-11.
-    near = np.abs(a - b) <= 1e-5 * np.abs(a.real)
+    """The slope of s L(s) between a and b, given `laplace.as_rows` with the slope at each."""
+    near = np.abs(a - b) <= _NEAR * np.abs(a.real)
     quotient = (a * at_a[0] - b * at_b[0]) / np.where(near, 1, a - b)
     return np.where(near, (at_a.sum(axis=0) + at_b.sum(axis=0)) / 2, quotient)
+
+
+def solve_rows(right: Array, systems: Array) -> Array:
+    """The rows x with x @ systems = right, for a large batch of small systems."""
+    if systems.shape[-1] == 1:
+        return right / systems[..., 0]
+    if systems.shape[-1] == 2:  # Cramer's rule, as calling LAPACK for each takes ten times as long
+        (a, b), (c, d) = np.moveaxis(systems, (-2, -1), (0, 1))
+        first, second = right[..., 0], right[..., 1]
+        rows = np.stack([first * d - second * c, second * a - first * b]) / (a * d - b * c)
+        return np.moveaxis(rows, 0, -1)
+    return np.linalg.solve(systems.swapaxes(-1, -2), right[..., None])[..., 0]
 
 
 class Spectrum:
@@ -67,35 +54,36 @@ class Spectrum:
     """
 
     def __init__(self, matrices: Array, zeros: int = 0) -> None:
-        self._zeros = zeros
-        if matrices.shape[-1] <= 1:
-            self.right = self.left = np.ones_like(matrices[None])
-            self.values = matrices[None].sum(axis=-1) * (not zeros)
-            return
-        self._diagonalise(matrices[None])
-        if not np.abs(self.left).max() < _WORST_CONDITION:
+        self.values, self.right, self.left = _diagonalised(matrices[None], zeros)
+        if not (np.abs(self.left) < _WORST_CONDITION).all():
             # Nudging by a factor keeps the zeros, and the other eigenvalues in their half plane.
-            values = self.values[0, :, zeros:]
-            margin = np.cos(np.angle(values)).min(axis=-1, initial=1.0)[:, None, None]
+            margin = np.cos(np.angle(self.values[0, :, zeros:])).min(axis=-1, initial=1.0)
+            nudge = margin[:, None, None] * matrices @ _scrambler(matrices.shape[-1])
             circle = _RADIUS * np.exp(2j * np.pi / _COPIES * np.arange(_COPIES))
-            nudge = margin * matrices @ _scrambler(matrices.shape[-1])
-            self._diagonalise(matrices + circle[:, None, None, None] * nudge)
-
-    def _diagonalise(self, copies: Array) -> None:
-        values, right = np.linalg.eig(copies)
-        order = np.abs(values).argsort(axis=-1)
-        values = np.take_along_axis(values, order, axis=-1)
-        values[..., : self._zeros] = 0
-        # Only round-off can put one to the left of the imaginary axis.
-        self.values = values - 2 * np.minimum(values.real, 0)
-        self.right = np.take_along_axis(right, order[..., None, :], axis=-1)
-        with np.errstate(all="ignore"):
-            usable = np.linalg.slogdet(self.right)[1].min() > -np.inf
-            self.left = np.linalg.inv(self.right) if usable else np.full_like(right, np.inf)
+            copies = matrices + np.multiply.outer(circle, nudge)
+            self.values, self.right, self.left = _diagonalised(copies, zeros)
 
     def apply(self, at_values: Array) -> Array:
         """g(R), given g at the eigenvalues."""
         return ((self.right * at_values[..., None, :]) @ self.left).sum(axis=0) / len(self.left)
+
+
+def _diagonalised(copies: Array, zeros: int) -> tuple[Array, Array, Array]:
+    """The eigenvalues by size, the right eigenvectors, and their inverse or else infinities."""
+    if copies.shape[-1] <= 1:
+        values, ones = copies.sum(axis=-1), np.ones_like(copies)
+        return 0 * values if zeros else values, ones, ones
+    values, right = np.linalg.eig(copies)
+    order = np.abs(values).argsort(axis=-1)
+    values = np.take_along_axis(values, order, axis=-1)
+    right = np.take_along_axis(right, order[..., None, :], axis=-1)
+    values[..., :zeros] = 0
+    # Only round-off can put one to the left of the imaginary axis.
+    values -= 2 * np.minimum(values.real, 0)
+    try:
+        return values, right, np.linalg.inv(right)
+    except np.linalg.LinAlgError:
+        return values, right, np.full_like(right, np.inf)
 
 
 @cache
@@ -106,55 +94,68 @@ def _scrambler(size: int) -> Array:
 
 
 class Enclosure:
-    """L at power series R(e) whose real first coefficient has the given eigenvalues.
+    """L at power series R(e) of so many `terms`, where R(0) is real and has these `eigenvalues`.
 
-    Cauchy's integral of L(s) (s - R(e))**-1 runs round those that are not zero, on a rectangle in
-    log s. L may have only a few derivatives at zero, so there its Taylor series is used.
+    Cauchy's integral of L(s) (s - R(e))**-1 runs round those that are not zero. L may have only a
+    few derivatives at zero, so there its Taylor series is used. Either way L(R(e)) is a sum of
+    `weights`, which depend only on R, times values, which depend only on f.
     """
 
     def __init__(self, eigenvalues: Array, terms: int) -> None:
-        self._terms, self._has_zero = terms, bool((eigenvalues == 0).any())
-        self._nodes = self._weights = np.empty(0, complex)
-        self._known: dict[Piecewise, tuple[Array, Array]] = {}
-        if (logs := np.log(eigenvalues[eigenvalues != 0] + 0j)).size:
-            # Half way to the imaginary axis, with panels no longer than that margin.
-            margin = (np.pi / 2 - logs.imag.max()) / 2
-            left, right = logs.real.min() - margin, logs.real.max() + margin
-            top = 1j * (np.pi / 2 - margin)
-            corners = np.array([right, right + top, left + top, left])
-            lengths = np.append(0, np.abs(np.diff(corners)).cumsum())
-            even = np.linspace(0, lengths[-1], int(lengths[-1] / margin) + 2)
-            edges = np.interp(np.union1d(lengths, even), lengths, corners)
-            logs, weights = gauss_rule(edges)
-            # The lower half of the rectangle gives the complex conjugate.
-            self._nodes, self._weights = np.exp(logs), weights * np.exp(logs) / (np.pi * 1j)
+        self._nodes, self._rule = _path_round(eigenvalues[eigenvalues != 0])
+        self._orders_at_zero = 0 if eigenvalues.all() else terms
+        self._values: dict[Piecewise, Array] = {}
 
-    def _values(self, f: Piecewise) -> tuple[Array, Array]:
-        """L at the nodes, and its Taylor coefficients at zero in -s, with 0 for infinite ones."""
-        if f not in self._known:
-            moments = laplace.power_moments(f, 0.0, self._terms * self._has_zero)
-            taylor = np.where(np.isfinite(moments), moments, 0) * INVERSE_FACTORIALS[: len(moments)]
-            self._known[f] = transform_at(f, self._nodes)[0], taylor
-        return self._known[f]
-
-    def at(self, series: Array) -> Callable[[Piecewise], Array]:
-        """The function that takes f to the series L(R(e))."""
+    def weights(self, series: Array) -> Array:
+        """A series for each node, and then for each moment of f."""
         eye = np.eye(series.shape[-1])
         shifted = np.repeat(-series[:, None], len(self._nodes), axis=1) + 0j
         shifted[0] += self._nodes[:, None, None] * eye
-        resolvent = reciprocal(shifted, np.linalg.inv(shifted[0]))
-        # The projector on the eigenvalues at zero, times powers of -R(e).
-        powers = [-np.tensordot(self._weights, resolvent, (0, 1)).real]
-        powers[0][0] += eye
+        at_nodes = self._rule[:, None, None] * reciprocal(shifted, np.linalg.inv(shifted[0]))
+        # What the path leaves out is the projector on the eigenvalues at zero.
+        power = -at_nodes.sum(axis=1).real
+        power[0] += eye
         # Projecting on both sides keeps the round-off of a large eigenvalue out.
-        slow = product(product(powers[0], series), powers[0])
+        slow = product(product(power, series), power)
         slow[0] = 0
-        for _ in range(1, len(series) * self._has_zero):
-            powers.append(-product(powers[-1], slow))
+        parts = [at_nodes]
+        for k in range(self._orders_at_zero):
+            parts.append(power[:, None])
+            power = -product(power, slow) / (k + 1)
+        return np.concatenate(parts, axis=1)
 
-        def transform(f: Piecewise) -> Array:
-            values, taylor = self._values(f)
-            outside = np.tensordot(self._weights * values, resolvent, (0, 1)).real
-            return outside + sum(c * power for c, power in zip(taylor, powers, strict=False))
+    def transform(self, f: Piecewise, weights: Array) -> Array:
+        """The series L(R(e)), given the `weights` of R(e)."""
+        if f not in self._values:
+            at_nodes = laplace.at_points(f, self._nodes)
+            self._values[f] = np.append(at_nodes, _moments(f, self._orders_at_zero))
+        return np.tensordot(self._values[f], weights, (0, 1)).real
 
-        return transform
+
+def _moments(f: Piecewise, count: int) -> Array:
+    """The integrals of x**k f(x) for k under `count`. An infinite one has no weight, and is 0."""
+    (x, masses), result = f.quadrature(), np.empty(count)
+    with np.errstate(over="ignore", invalid="ignore"):
+        for k in range(count):
+            result[k] = masses.sum() + f.remainder(k)
+            masses = masses * x
+    return np.where(np.isfinite(result), result, 0)
+
+
+def _path_round(points: Array) -> tuple[Array, Array]:
+    """Nodes and weights for Cauchy's integral round these points and their conjugates.
+
+    The path is the upper half of a rectangle in log s: the lower would add the complex conjugate.
+    """
+    if not points.size:
+        return np.empty(0, complex), np.empty(0, complex)
+    logs = np.log(points + 0j)
+    # Half way to the imaginary axis, with panels no longer than that margin.
+    margin = (np.pi / 2 - logs.imag.max()) / 2
+    left, right = logs.real.min() - margin, logs.real.max() + margin
+    top = 1j * (np.pi / 2 - margin)
+    corners = np.array([right, right + top, left + top, left])
+    lengths = np.append(0, np.abs(np.diff(corners)).cumsum())
+    even = np.linspace(0, lengths[-1], int(lengths[-1] / margin) + 2)
+    logs, weights = gauss_rule(np.interp(np.union1d(lengths, even), lengths, corners))
+    return np.exp(logs), weights * np.exp(logs) / (np.pi * 1j)

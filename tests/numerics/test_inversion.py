@@ -69,8 +69,8 @@ def test_the_transform_of_a_function_with_a_kink_and_a_jump():
     on_line = laplace.on_line(f, np.inf, line.abscissa, line.period, line.terms)
     np.testing.assert_allclose(on_line[::5], [exact(s) for s in line.nodes[::5]], atol=1e-13)
     for s in 0.4, 3 + 9j:
-        ours = laplace.at_points(f, np.array(s), derivative=True)
-        np.testing.assert_allclose(ours, [exact(s), -exact(s, 1)], atol=1e-13)
+        ours = laplace.as_rows(f, np.array(s), slope=True)
+        np.testing.assert_allclose(ours, [exact(s), -s * exact(s, 1)], atol=1e-13)
 
 
 def test_a_smooth_function_is_asked_for_few_values_and_a_wavy_one_for_all():

@@ -6,7 +6,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from ruinbook.numerics.fitting import fit, graded
-from ruinbook.numerics.matrix_functions import Enclosure, Spectrum, secants, transform_at
+from ruinbook.numerics.laplace import as_rows
+from ruinbook.numerics.matrix_functions import Enclosure, Spectrum, secants
 from ruinbook.numerics.series import toeplitz
 
 F = fit(lambda x: 2 * np.sqrt(x / np.pi) * np.exp(-x), graded(1.0, 7))
@@ -30,7 +31,7 @@ def exact(matrix):
 )
 def test_at_a_matrix(matrix, zeros):
     spectrum = Spectrum(1.0 * np.array([matrix]), zeros)
-    ours = spectrum.apply(transform_at(F, spectrum.values)[0])[0]
+    ours = spectrum.apply(as_rows(F, spectrum.values)[0])[0]
     assert_allclose(ours, exact(np.array(matrix)), rtol=0, atol=1e-11 * np.abs(ours).max())
 
 
@@ -39,7 +40,8 @@ def test_at_a_series(leak):
     series = np.random.default_rng(0).random((3, 3, 3))
     series[0] = (1 + leak) * np.eye(3) - np.roll(np.eye(3), 1, axis=1)
     eigenvalues = Spectrum(series[:1], zeros=int(not leak)).values[0, 0]
-    ours = Enclosure(eigenvalues, 3).at(series)(F)
+    enclosure = Enclosure(eigenvalues, 3)
+    ours = enclosure.transform(F, enclosure.weights(series))
     assert_allclose(toeplitz(ours), exact(toeplitz(series)).real, rtol=0, atol=1e-11)
 
 
@@ -49,4 +51,4 @@ def test_secants_between_near_points(gap):
     with mp.workdps(40):
         g, near = lambda s: s * (1 + s) ** -1.5, mp.mpf(b[0]) + mp.mpf("1e-20")
         slope = float((g(near) - g(mp.mpf(0.5))) / (near - 0.5))
-    assert_allclose(secants(a, transform_at(F, a, True), b, transform_at(F, b, True)), slope, 1e-9)
+    assert_allclose(secants(a, as_rows(F, a, True), b, as_rows(F, b, True)), slope, 1e-9)

@@ -15,11 +15,11 @@ import numpy as np
 from ruinbook.checks import Array
 from ruinbook.numerics import laplace
 from ruinbook.numerics.inversion import LEVELS, Contour, Kernel
-from ruinbook.numerics.matrix_functions import transform_at
+from ruinbook.numerics.matrix_functions import solve_rows
 from ruinbook.numerics.piecewise import Piecewise
 from ruinbook.progress import still_working
 from ruinbook.solvers.additive.exponent import Exponent, Payoff
-from ruinbook.solvers.additive.passage import Passage, solve_rows
+from ruinbook.solvers.additive.passage import Passage
 from ruinbook.solvers.base import Weights
 
 # The answer may fall by exp(-_FALL) between the capital and the fold, which costs that many digits.
@@ -185,7 +185,7 @@ class Folded:
         if self.deficit is None:
             return head
         b = self.deficit[part if len(self.deficit) > 1 else slice(1)]
-        whole, far = (b * transform_at(g, b)[0] for g in (f, self.fold.beyond(f)))
+        whole, far = (b * laplace.as_rows(g, b)[0] for g in (f, self.fold.beyond(f)))
         return (t * head - whole[:, None] + far[:, None] * delay) / (t - b[:, None])
 
 

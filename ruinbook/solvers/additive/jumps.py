@@ -19,7 +19,6 @@ from ruinbook.checks import Array
 from ruinbook.numerics import laplace
 from ruinbook.numerics.atoms import Atoms, lattice_of
 from ruinbook.numerics.inversion import Contour, Kernel
-from ruinbook.numerics.matrix_functions import transform_at
 from ruinbook.numerics.piecewise import Piecewise
 from ruinbook.solvers.additive.folding import Folded
 
@@ -124,7 +123,7 @@ def _coefficients(
     at_zero = np.where(falls, folded.payoff.creeping, folded.a / speeds)
     inflow = at_infinity[:, still] @ at_zero
     for f, columns in folded.sources:
-        omega = f(0) - (0 if b is None else (b * transform_at(f, b)[0])[:, None, None])
+        omega = f(0) - (0 if b is None else (b * laplace.as_rows(f, b)[0])[:, None, None])
         inflow = inflow + z * omega * columns[still]
     at_zero[:, still] = waiting @ inflow
 

@@ -15,15 +15,16 @@ more paths, so that it reaches the right solution, as it does for Riccati equati
 and Meini, 2012). In the eigenvectors of R, a step falls apart into one small system for each root.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from ruinbook.checks import Array
 from ruinbook.errors import Unsupported
-from ruinbook.numerics.matrix_functions import Spectrum, secants, transform_at
-from ruinbook.numerics.piecewise import Piecewise
+from ruinbook.numerics import laplace
+from ruinbook.numerics.matrix_functions import Spectrum, secants, solve_rows
+from ruinbook.numerics.piecewise import NEGLIGIBLE, Piecewise
 from ruinbook.solvers.additive.exponent import Exponent
 from ruinbook.solvers.chain import Chain
 
@@ -31,12 +32,13 @@ from ruinbook.solvers.chain import Chain
 _MOST_STEPS = 100
 # After a relative step this small, the next would be round-off.
 _CONVERGED = 1e-9
-# Steps under this size that have stopped shrinking are round-off already.
-_STALLED = 1e-5
-# Roots bound for zero are put there once they are this share of the next root.
-_APART = 1e-3
-# Roots that differ by more than this factor are found again in a basis that keeps them apart.
-_STIFF = 1e3
+# A step is round-off already if it is under this size, and over this share of the one before.
+_SMALL, _STALLED = 1e-5, 0.9
+# Roots that differ by this factor are far apart: the smaller can be put at zero if it is bound
+# there, and it loses digits to the round-off of the larger.
+_APART = 1e3
+# That round-off, as a share of the larger root.
+_ROUND_OFF = 1e-15
 # Numbers held at once, which bounds the memory.
 _BLOCK = 2**21
 
@@ -53,18 +55,18 @@ class Passage:
     paid: float = 0.0
     zeros: int = 0
     doubt: float = 0.0
-    known: dict[Piecewise, Array] = field(default_factory=dict)
+    _known: dict[Piecewise, Array] = field(default_factory=dict, init=False)
 
     @cached_property
     def spectrum(self) -> Spectrum:
         """The eigenvalues and eigenvectors of R."""
         return Spectrum(self.matrix, self.zeros)
 
-    def at_roots(self, f: Piecewise, derivative: bool = False) -> Array:
-        """`transform_at` the roots plus w."""
-        if len(self.known.get(f, ())) <= derivative:
-            self.known[f] = transform_at(f, self.spectrum.values + self.paid, derivative)
-        return self.known[f]
+    def at_roots(self, f: Piecewise, slope: bool = False) -> Array:
+        """The transform of f `as_rows`, at the roots plus w."""
+        if f not in self._known or (slope and len(self._known[f]) == 1):
+            self._known[f] = laplace.as_rows(f, self.spectrum.values + self.paid, slope)
+        return self._known[f]
 
     def transform(self, f: Piecewise, deficit: Array | None = None) -> Array:
         """L(R + w) V, where L is the transform of f.
@@ -72,22 +74,72 @@ class Passage:
         Given a batch b as the `deficit`, f is taken as a tail, and L as the transform of the rate
         of the penalty exp(-b D). That is the slope of s L(s) between s and b.
         """
-        real = deficit is None or np.isrealobj(deficit)
         if deficit is None:
             values = self.at_roots(f)[0]
         else:
             roots, b = self.spectrum.values + self.paid, deficit[None, :, None]
-            values = secants(roots, self.at_roots(f, True), b, transform_at(f, b, True))
+            values = secants(roots, self.at_roots(f, True), b, laplace.as_rows(f, b, True))
         result = self.spectrum.apply(values) @ self.rows
-        return result.real if np.isrealobj(self.matrix) and real else result
+        real = np.isrealobj(self.matrix) and (deficit is None or np.isrealobj(deficit))
+        return result.real if real else result
 
     def in_states(self, values: Array, rising: Array) -> Array:
         """Values for each row of V, as a row for each state: zero unless the state rises."""
         result = np.zeros((len(values), len(rising), values.shape[-1]), values.dtype)
-        result[:, rising] = (
-            np.linalg.solve(self.rows[..., rising], values) if rising.sum() > 1 else values
-        )
+        if rising.sum() > 1:
+            values = np.linalg.solve(self.rows[..., rising], values)
+        result[:, rising] = values
         return result
+
+
+class Equation:
+    """F(R) = 0, for a batch of discounts and counts."""
+
+    def __init__(self, exponent: Exponent, discount: Array, count: Array) -> None:
+        self.exponent, self.constant = exponent, exponent.constant(discount, count)
+        self.count = count[:, None, None]
+
+    def residual(self, passage: Passage) -> Array:
+        """F(R) @ basis."""
+        exponent, matrix, rows = self.exponent, passage.matrix, passage.rows
+        continuous = matrix @ (rows * exponent.drift + matrix @ rows * exponent.spread)
+        claims = sum((passage.transform(f) @ d for f, d in exponent.summed_claims), 0 * rows)
+        claims = self.count * (matrix @ claims + passage.paid * claims)
+        return continuous @ exponent.basis + rows @ self.constant - claims
+
+    def step(self, passage: Passage, misfit: Array | None = None) -> tuple[Array, Array, Array]:
+        """The changes in R, V and the roots that cancel the residual, or another `misfit`."""
+        spectrum, m, systems = passage.spectrum, passage.matrix.shape[-1], self._systems(passage)
+        right = -spectrum.left @ (self.residual(passage) if misfit is None else misfit)
+        # Roots that are held at zero do not move.
+        systems[..., : passage.zeros, :, :] = np.eye(right.shape[-1])
+        right[..., : passage.zeros, :] = 0
+        changes = solve_rows(right, systems)
+        in_states = spectrum.right @ changes
+        in_matrix, in_rows = (in_states[..., :m] @ spectrum.left).mean(axis=0), 0 * passage.rows
+        if np.isrealobj(passage.matrix):
+            in_matrix, in_states = in_matrix.real, in_states.real
+        in_rows[..., ~self.exponent.rising] = in_states[..., m:].mean(axis=0)
+        return in_matrix, in_rows, np.einsum("bii->bi", changes[0, ..., :m])
+
+    def _systems(self, passage: Passage) -> Array:
+        """For each root r, the derivative of F(R) in its own rows of R and V.
+
+        That has the slopes of F between r and each root, times that root's row of V, and under
+        them the rows of F(r) for the states that do not rise.
+        """
+        exponent, others, z = self.exponent, ~self.exponent.rising, self.count[..., None]
+        roots = passage.spectrum.values
+        rows = (passage.spectrum.left @ passage.rows)[..., None, :, :]
+        sums, t = roots[..., None, None] + roots[..., None, :, None], roots + passage.paid
+        slopes = (rows * (exponent.drift + exponent.spread * sums)) @ exponent.basis
+        whole = (exponent.continuous_part(roots) + self.constant[:, None])[..., others, :]
+        for tail, moves in exponent.summed_claims:
+            at = passage.at_roots(tail, slope=True)
+            between = secants(t[..., None], at[..., None], t[..., None, :], at[..., None, :])
+            slopes = slopes - z * between[..., None] * (rows @ moves)
+            whole = whole - z * (t * at[0])[..., None, None] * moves[others]
+        return np.concatenate([slopes, whole], axis=-2)
 
 
 def first_passage(
@@ -96,153 +148,24 @@ def first_passage(
     """R and V for a batch of discounts and counts."""
     rising, n = exponent.rising, len(chain.drift)
     # A class that is never killed and does not lose has a root at zero, whose row is its law.
-    free = (count == 1).all() and not paid
+    spared = (count == 1).all() and not paid
     runs = [] if discount.any() else chain.long_runs
-    laws = [run.law for run in runs if run.gain >= 0 and (free or not run.has_claims)]
-    laws = [law for law in laws if law[rising].any()]
+    lasting = [run.law for run in runs if run.gain >= 0 and (spared or not run.has_claims)]
+    laws = np.array([law for law in lasting if law[rising].any()]).reshape(-1, n)
     rows = np.zeros((len(discount), rising.sum(), n), np.result_type(discount, count))
-    rows[..., rising] = np.eye(rising.sum())
-    matrix = 0 * rows[..., rising]
-    if len(laws) == rising.sum():
-        if not rising.all():
-            _put_at_zero(matrix, rows, np.reshape(laws, (-1, n)), rising)
-        return Passage(matrix, rows, paid, len(laws))
+    if len(laws) == rising.sum():  # no other root is left to find
+        rows += laws / laws[:, rising].sum(axis=1, keepdims=True)
+        return Passage(0 * rows[..., rising], rows, paid, len(laws))
 
-    matrix += _first_roots(chain, discount, paid)[..., None] * np.eye(rising.sum())
-    doubt, chunk = 0.0, max(_BLOCK // n**3, 1)
-    for part in (slice(first, first + chunk) for first in range(0, len(discount), chunk)):
-        guess = Passage(matrix[part], rows[part], paid)
-        left = _iterate(exponent, guess, discount[part], count[part], laws)
-        sizes = np.abs((found := Spectrum(guess.matrix, len(laws))).values)
-        if sizes.max() > _STIFF * sizes.min() and rising.sum() > 1:
-            if len(found.values) > 1:
-                left += 1e-15 * sizes.max() / sizes[sizes > 0].min()
-            else:
-                _turn_to_eigenvectors(guess, found, laws)
-                left = _iterate(exponent, guess, discount[part], count[part], laws)
-        doubt = max(doubt, left)
+    rows += np.eye(n)[rising]
+    matrix = _first_roots(chain, discount, paid)[..., None] * rows[..., rising]
+    doubt, width = 0.0, max(_BLOCK // n**3, 1)
+    for first in range(0, len(discount), width):
+        part = slice(first, first + width)
+        equation = Equation(exponent, discount[part], count[part])
+        found = _solved(equation, Passage(matrix[part], rows[part], paid), laws)
+        matrix[part], rows[part], doubt = found.matrix, found.rows, max(doubt, found.doubt)
     return Passage(matrix, rows, paid, len(laws), doubt)
-
-
-def residual(
-    exponent: Exponent,
-    passage: Passage,
-    discount: Array,
-    count: Array,
-) -> Array:
-    """F(R) @ basis."""
-    matrix, rows = passage.matrix, passage.rows
-    continuous = matrix @ (rows * exponent.drift + matrix @ rows * exponent.spread)
-    claims = sum((passage.transform(f) @ moves for f, moves in exponent.summed_claims), 0 * rows)
-    claims = count[:, None, None] * (matrix @ claims + passage.paid * claims)
-    return continuous @ exponent.basis + rows @ exponent.constant(discount, count) - claims
-
-
-def newton_step(
-    exponent: Exponent, passage: Passage, misfit: Array, discount: Array, count: Array
-) -> tuple[Array, Array, Array]:
-    """The changes in R, in V and in the roots that cancel a `misfit` to first order.
-
-    The system for the root r has the slopes of F between r and each root, times that root's row of
-    V, and under them the rows of F(r) for the states that do not rise.
-    """
-    spectrum, others, z = passage.spectrum, ~exponent.rising, count[:, None, None, None]
-    roots, rows = spectrum.values, spectrum.left @ passage.rows
-    sums = (roots[..., None] + roots[..., None, :])[..., None]
-    slopes = (rows[..., None, :, :] * (exponent.drift + exponent.spread * sums)) @ exponent.basis
-    whole = exponent.continuous_part(roots) + exponent.constant(discount, count)[:, None]
-    whole, t = whole[..., others, :], roots + passage.paid
-    for tail, moves in exponent.summed_claims:
-        at = passage.at_roots(tail, derivative=True)
-        between = secants(t[..., None], at[..., None], t[..., None, :], at[..., None, :])
-        slopes = slopes - z * between[..., None] * (rows @ moves)[..., None, :, :]
-        whole = whole - z * (t * at[0])[..., None, None] * moves[others]
-
-    systems, right = np.concatenate([slopes, whole], axis=-2), -spectrum.left @ misfit
-    # Roots that are held at zero do not move.
-    systems[..., : passage.zeros, :, :], right[..., : passage.zeros, :] = np.eye(len(others)), 0
-    changes = solve_rows(right, systems)
-    in_states, m = spectrum.right @ changes, roots.shape[-1]
-    in_matrix, in_rows = (in_states[..., :m] @ spectrum.left).mean(axis=0), 0 * passage.rows
-    if np.isrealobj(passage.matrix):
-        in_matrix, in_states = in_matrix.real, in_states.real
-    in_rows[..., others] = in_states[..., m:].mean(axis=0)
-    return in_matrix, in_rows, np.einsum("bii->bi", changes[0, ..., :m])
-
-
-def solve_rows(right: Array, systems: Array) -> Array:
-    """The rows x with x @ systems = right."""
-    if systems.shape[-1] == 1:
-        return right / systems[..., 0]
-    if systems.shape[-1] == 2:  # Cramer's rule, as calling LAPACK for each takes ten times as long
-        (a, b), (c, d) = np.moveaxis(systems, (-2, -1), (0, 1))
-        first, second = right[..., 0], right[..., 1]
-        rows = np.stack([first * d - second * c, second * a - first * b]) / (a * d - b * c)
-        return np.moveaxis(rows, 0, -1)
-    return np.linalg.solve(systems.swapaxes(-1, -2), right[..., None])[..., 0]
-
-
-def _iterate(
-    exponent: Exponent, guess: Passage, discount: Array, count: Array, laws: list[Array]
-) -> float:
-    """Improve a guess in place, and return the relative error that is left."""
-    active, zeros, doubt = np.arange(len(discount)), guess.zeros, 0.0
-    previous = np.full(len(discount), np.inf)
-    for taken in range(1, _MOST_STEPS + 1):
-        now = Passage(guess.matrix[active], guess.rows[active], guess.paid, zeros)
-        sizes = np.abs(now.spectrum.values[0])
-        for tail, _ in exponent.claims:
-            now.at_roots(tail, derivative=True)
-            if tail.index <= 1 and not laws and (sizes.min() + now.paid) * tail.end < 50:
-                raise Unsupported(
-                    "The claims have an infinite mean, but outgrow the premium only after "
-                    "an astronomical time: give a horizon or a discount, or cap the claims."
-                )
-        weights = discount[active], count[active]
-        misfit = residual(exponent, now, *weights)
-        in_matrix, in_rows, in_roots = newton_step(exponent, now, misfit, *weights)
-        guess.matrix[active] += in_matrix
-        guess.rows[active] += in_rows
-        if zeros < len(laws):
-            if sizes[0, len(laws) - 1] < _APART * sizes[0, len(laws)] or taken > _MOST_STEPS / 2:
-                _put_at_zero(guess.matrix, guess.rows, np.array(laws), exponent.rising)
-                zeros = len(laws)
-            continue
-
-        overall = np.maximum(_share(in_matrix, now.matrix), _share(in_rows, now.rows))
-        step = np.maximum(overall, (np.abs(in_roots) / (sizes + 1e-300)).max(axis=1))
-        stalled = (step < _STALLED) & (step > 0.9 * previous) | (taken == _MOST_STEPS)
-        doubt = max(doubt, overall[stalled].max(initial=0.0))
-        going = (step > _CONVERGED) & ~stalled
-        active, previous = active[going], step[going]
-        if not active.size:
-            break
-    return doubt
-
-
-def _share(change: Array, matrices: Array) -> Array:
-    return np.abs(change).max(axis=(1, 2)) / (np.abs(matrices).max(axis=(1, 2)) + 1e-300)
-
-
-def _put_at_zero(matrix: Array, rows: Array, laws: Array, rising: Array) -> None:
-    """The least change in R and V that makes each law a row of V for a root at zero."""
-    inverse = np.linalg.pinv(laws[:, rising])
-    matrix -= inverse @ laws[:, rising] @ matrix
-    rows += inverse @ (laws - laws[:, rising] @ rows)
-
-
-def _turn_to_eigenvectors(passage: Passage, spectrum: Spectrum, laws: list[Array]) -> None:
-    """Make R nearly diagonal, so that the round-off of a large root stays out of the small ones.
-
-    Any change of basis leaves F(R) = 0 true, if V changes with R.
-    """
-    right = spectrum.right[0]
-    right = right.real + right.imag if np.isrealobj(passage.matrix) else right
-    passage.matrix[:] = np.linalg.solve(right, passage.matrix @ right)
-    passage.rows[:] = np.linalg.solve(right, passage.rows)
-    if laws:
-        passage.zeros = len(laws)
-        passage.matrix[:, : len(laws)], passage.rows[:, : len(laws)] = 0, laws
 
 
 def _first_roots(chain: Chain, discount: Array, paid: float) -> Array:
@@ -250,17 +173,95 @@ def _first_roots(chain: Chain, discount: Array, paid: float) -> Array:
     drift, variance = chain.drift[chain.rises], chain.sigma[chain.rises] ** 2
 
     def roots(killing: Array) -> Array:
+        """The quadratic's root, in the form that does not cancel."""
         wide = np.abs(drift) + np.sqrt(drift**2 + 2 * variance * killing)
         return np.where(drift > 0, 2 * killing, wide) / np.where(drift > 0, wide, variance)
 
     finite = [stream.rates for stream in chain.streams if stream.process.rate < np.inf]
     leaving = (np.abs(chain.transitions).sum(axis=1) + chain.escapes + sum(finite))[chain.rises]
-    leaving += (leaving == 0) * (leaving.max() or 1)  # a start at a double root would not move
+    leaving[leaving == 0] = leaving.max() or 1  # a start at a double root would not move
     timed, extra = chain.clock[chain.rises], 0.0
     # Infinitely many claims cannot all kill, so they are outweighed by a rate that is high enough.
     if endless := [s.process.tail for s in chain.streams if s.process.rate == np.inf]:
-        t = np.array([1 / endless[0].scale])
-        while (needed := t[0] * sum(transform_at(f, t).item() for f in endless)) > extra:
+        t = 1 / endless[0].scale
+        while (needed := t * sum(float(laplace.at_points(f, t)) for f in endless)) > extra:
             extra = 2 * needed
-            t = roots(leaving + (extra + max(discount[0].real, 0)) * timed)[:1] + paid
+            t = roots(leaving + (extra + max(discount[0].real, 0)) * timed)[0] + paid
     return roots(leaving + (extra + discount[:, None]) * timed)
+
+
+def _solved(equation: Equation, guess: Passage, laws: Array) -> Passage:
+    """Newton's method from the first guess, with a root at zero for each of the `laws`."""
+    found = _converged(equation, _with_zeros(equation, guess, laws) if len(laws) else guess)
+    sizes = np.abs(found.spectrum.values)
+    if sizes.shape[-1] == 1 or sizes.max() <= _APART * sizes.min():
+        return found
+    if len(sizes) > 1:  # several copies: R has no basis of eigenvectors
+        return replace(found, doubt=found.doubt + _ROUND_OFF * sizes.max() / sizes[sizes > 0].min())
+    return _converged(equation, _in_eigenvectors(found, laws))
+
+
+def _with_zeros(equation: Equation, passage: Passage, laws: Array) -> Passage:
+    """Take steps until the roots that are bound for zero stand out, and then put them there."""
+    for _ in range(_MOST_STEPS // 2):
+        sizes = np.abs(passage.spectrum.values[0, 0])
+        in_matrix, in_rows, _ = equation.step(passage)
+        passage = replace(passage, matrix=passage.matrix + in_matrix, rows=passage.rows + in_rows)
+        if _APART * sizes[len(laws) - 1] < sizes[len(laws)]:
+            break
+    # The least change in R and V that makes each law a row of V for a root at zero.
+    seen = laws[:, equation.exponent.rising]
+    inverse = np.linalg.pinv(seen)
+    matrix = passage.matrix - inverse @ seen @ passage.matrix
+    rows = passage.rows + inverse @ (laws - seen @ passage.rows)
+    return Passage(matrix, rows, passage.paid, len(laws))
+
+
+def _converged(equation: Equation, passage: Passage) -> Passage:
+    """Take steps until they are round-off, in R and V as a whole and in each root."""
+    previous = np.inf
+    for _ in range(_MOST_STEPS):
+        _require_within_reach(equation.exponent, passage)
+        in_matrix, in_rows, in_roots = equation.step(passage)
+        overall = max(_share(in_matrix, passage.matrix), _share(in_rows, passage.rows))
+        step = max(overall, np.abs(in_roots / (passage.spectrum.values[0] + NEGLIGIBLE)).max())
+        passage = replace(passage, matrix=passage.matrix + in_matrix, rows=passage.rows + in_rows)
+        if step <= _CONVERGED:
+            return passage
+        if _STALLED * previous < step < _SMALL:
+            break
+        previous = step
+    return replace(passage, doubt=overall)
+
+
+def _share(change: Array, matrices: Array) -> float:
+    """The largest relative change in a batch of matrices."""
+    sizes = np.abs(matrices).max(axis=(1, 2)) + NEGLIGIBLE
+    return (np.abs(change).max(axis=(1, 2)) / sizes).max()
+
+
+def _require_within_reach(exponent: Exponent, passage: Passage) -> None:
+    """Refuse a root so small that it feels the claims beyond the end of their fitted tail."""
+    least = np.abs(passage.spectrum.values).min() + passage.paid
+    ends = [tail.end for tail, _ in exponent.claims if tail.index <= 1]
+    if ends and not passage.zeros and least * min(ends) < laplace.REACH:
+        raise Unsupported(
+            "The claims have an infinite mean, but outgrow the premium only after "
+            "an astronomical time: give a horizon or a discount, or cap the claims."
+        )
+
+
+def _in_eigenvectors(passage: Passage, laws: Array) -> Passage:
+    """Make R nearly diagonal, so that the round-off of a large root stays out of the small ones.
+
+    Any change of basis leaves F(R) = 0 true, if V changes with R. The largest root comes first,
+    the order in which the QR algorithm keeps the digits of small eigenvalues.
+    """
+    right = passage.spectrum.right[0, ..., ::-1]
+    if np.isrealobj(passage.matrix):
+        right = right.real + right.imag  # a real basis for each pair of conjugate vectors
+    matrix = np.linalg.solve(right, passage.matrix @ right)
+    rows = np.linalg.solve(right, passage.rows)
+    at_zero = slice(right.shape[-1] - len(laws), None)
+    matrix[:, at_zero], rows[:, at_zero] = 0, laws
+    return Passage(matrix, rows, passage.paid, len(laws))

@@ -140,3 +140,23 @@ def test_the_adjustment_coefficient_is_the_rate_of_decay():
     model = modulated(2, WEATHER, [1, 3], [stats.gamma(0.5), stats.uniform(0, 2)], sigma=[0, 1])
     near, far = rb.ruin_probability(model, [100, 110])
     assert rb.adjustment_coefficient(model) == pytest.approx(np.log(near / far) / 10, rel=1e-7)
+
+
+def test_a_huge_root_leaves_a_tiny_one_its_digits():
+    moves = [[0, 0, 0.3, 0], [1, 0, 50, 0.3], [0, 1, 0, 50], [0, 50, 50, 0]]
+    premium, sigma = [2, -1, 1e-6, 2], [1e-4, 1e-4, 5, 0.5]
+    model = modulated(premium, moves, [3, 3, 3, 1], rb.erlang(4, 0.2), sigma=sigma, start=0)
+    u, weights = np.array([0.5, 40]), Weights(1e-7)
+    ours, exact = (s(model).transform(u, weights).value for s in (AdditiveSolver, FluidSolver))
+    assert (np.abs(ours - exact) <= 1e-8 * magnitude(exact)).all()
+
+
+def test_a_far_band_is_felt_at_several_roots():
+    """Identical states, in which the band is damped by exp(-100) on its way to a zero capital."""
+    size, band = stats.lomax(2.5), lambda x, y: (x > 100) & (x < 101)
+    models = (
+        modulated(2, 1 - np.eye(3), [1] * 3, size),
+        rb.LevyModel(2, rb.CompoundPoisson(1, size)),
+    )
+    several, one = (rb.gerber_shiu(m, 0, band, discount=1.6) for m in models)
+    assert several == pytest.approx(one, rel=1e-7, abs=0)
