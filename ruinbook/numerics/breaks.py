@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from ruinbook.checks import Array
+from ruinbook.numerics.piecewise import Piecewise
 
 Function = Callable[[Array, Array], Array]
 
@@ -21,6 +22,8 @@ _SWITCHES: set[Any] = {np.less, np.less_equal, np.greater, np.greater_equal}
 _SWITCHES |= {np.minimum, np.maximum, np.absolute, np.sign}
 # What is under this share of its neighbours is round-off.
 _ROUND_OFF = 1e-10
+# A step is a jump if it is this many times one next to it. Less would mistake more bends for one.
+_SUDDEN = 8
 # A scan that finds more jumps has met a staircase, whose steps a quadrature sees by itself.
 _MOST_JUMPS = 12
 # Enough halvings to take a step of the scan down to the spacing of floats.
@@ -89,7 +92,9 @@ def scanned(f: Function, x: Array, y: Array) -> Array:
     """
     values = f(x, y)
     steps = np.pad(np.abs(np.diff(values)), 1, constant_values=np.inf)
-    sudden = steps[1:-1] > 8 * np.minimum(steps[:-2], steps[2:]) + _ROUND_OFF * np.abs(values[1:])
+    sudden = steps[1:-1] > _SUDDEN * np.minimum(steps[:-2], steps[2:]) + _ROUND_OFF * np.abs(
+        values[1:]
+    )
     at = np.flatnonzero(sudden)
     if not 0 < len(at) <= _MOST_JUMPS:
         return np.zeros((0, 3))
@@ -101,6 +106,12 @@ def scanned(f: Function, x: Array, y: Array) -> Array:
         later = np.abs(high[2] - middle[2]) > np.abs(middle[2] - low[2])
         low, high = np.where(later, middle, low), np.where(later, high, middle)
     return np.array([(a, b, a * x + b * y) for x, y, _ in low.T for a, b in _DIRECTIONS])
+
+
+def jumps(f: Piecewise) -> tuple[Array, Array]:
+    """Where a function of one variable jumps, down or up, and by how much it falls there."""
+    (down, falls), (up, rises) = f.jumps(), f.times(-1).jumps()
+    return np.append(down, up), np.append(falls, -rises)
 
 
 def crossings(first: Array, second: Array) -> tuple[Array, Array]:

@@ -15,6 +15,7 @@ from ruinbook.checks import Array
 from ruinbook.numerics.inversion import PARTS
 from ruinbook.numerics.piecewise import NEGLIGIBLE, Piecewise
 from ruinbook.numerics.series import INVERSE_FACTORIALS, powers
+from ruinbook.progress import batches
 
 # The largest |s| times the length of a cell, and the moments that then leave 2**24 / 24! = 3e-17.
 _CELL, _MOMENTS = 4.0, 24
@@ -37,8 +38,6 @@ def on_line(f: Piecewise, stop: float, abscissa: float, period: float, terms: in
 
     One FFT for each moment serves all k from 0 to terms - 1. The abscissa may be negative.
     """
-    if f.is_zero:
-        return np.zeros(terms, complex)
     s = abscissa + 2j * np.pi / period * (np.arange(terms) + 0.5)
     stop = min(stop, f.end, LARGEST_EXPONENT / abscissa if abscissa > 0 else np.inf)
     step = _step(f, stop, period, _LINE_CELL / abs(s[-1]))
@@ -87,9 +86,9 @@ def _on_one_lattice(f: Piecewise, s: Array, slope: bool) -> Array:
     if slope:  # x is the middle of the cell plus y step / 2
         times_y = np.roll(moments * np.arange(_MOMENTS)[:, None], -1, axis=0)
         moments = np.vstack([moments, step * ((np.arange(cells) + 0.5) * moments + times_y / 2)])
-    results, width = [], _BLOCK // (cells + len(moments)) + 1
-    for first in range(0, len(s), width):
-        block = s[first : first + width]
+    results = []
+    for part in batches(len(s), _BLOCK // (cells + len(moments))):
+        block = s[part]
         shifts = powers(np.exp(-block * step), cells)
         # Seeing complex numbers as pairs of reals halves the work of the product.
         sums = (moments @ shifts.view(float)).view(s.dtype).reshape(-1, _MOMENTS, len(block))

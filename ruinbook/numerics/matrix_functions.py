@@ -9,8 +9,6 @@ use of it is our own. For a power series in R, `Enclosure` takes Cauchy's integr
 eigenvalues.
 """
 
-from functools import cache
-
 import numpy as np
 
 from ruinbook.checks import Array
@@ -58,7 +56,9 @@ class Spectrum:
         if not (np.abs(self.left) < _WORST_CONDITION).all():
             # Nudging by a factor keeps the zeros, and the other eigenvalues in their half plane.
             margin = np.cos(np.angle(self.values[0, :, zeros:])).min(axis=-1, initial=1.0)
-            nudge = margin[:, None, None] * matrices @ _scrambler(matrices.shape[-1])
+            # A fixed matrix with no structure parts any repeated eigenvalues.
+            scrambler = np.random.default_rng(0).standard_normal(matrices.shape[1:])
+            nudge = margin[:, None, None] * matrices @ (scrambler / np.linalg.norm(scrambler, 2))
             circle = _RADIUS * np.exp(2j * np.pi / _COPIES * np.arange(_COPIES))
             copies = matrices + np.multiply.outer(circle, nudge)
             self.values, self.right, self.left = _diagonalised(copies, zeros)
@@ -84,13 +84,6 @@ def _diagonalised(copies: Array, zeros: int) -> tuple[Array, Array, Array]:
         return values, right, np.linalg.inv(right)
     except np.linalg.LinAlgError:
         return values, right, np.full_like(right, np.inf)
-
-
-@cache
-def _scrambler(size: int) -> Array:
-    """A fixed matrix of norm one with no structure, so that it parts any repeated eigenvalues."""
-    matrix = np.random.default_rng(0).standard_normal((size, size))
-    return matrix / np.linalg.norm(matrix, 2)
 
 
 class Enclosure:
@@ -130,6 +123,12 @@ class Enclosure:
             at_nodes = laplace.at_points(f, self._nodes)
             self._values[f] = np.append(at_nodes, _moments(f, self._orders_at_zero))
         return np.tensordot(self._values[f], weights, (0, 1)).real
+
+    def round_off(self, f: Piecewise, weights: Array) -> float:
+        """The relative error of `transform`, whose terms cancel if an eigenvalue is near zero."""
+        sums = np.abs(self.transform(f, weights)).max(axis=(1, 2))
+        terms = np.tensordot(np.abs(self._values[f]), np.abs(weights), (0, 1)).max(axis=(1, 2))
+        return np.finfo(float).eps * (terms[sums > 0] / sums[sums > 0]).max(initial=0)
 
 
 def _moments(f: Piecewise, count: int) -> Array:

@@ -20,31 +20,57 @@ from ruinbook.checks import Array
 from ruinbook.numerics import breaks
 from ruinbook.numerics.fitting import fit, graded
 from ruinbook.numerics.piecewise import NEGLIGIBLE, Piecewise
+from ruinbook.progress import batches
 
 PenaltyFunction = Callable[[Array, Array], Array]
 
+# omega is fitted to this relative error.
+_TOLERANCE = 1e-11
+# Parts under these shares are left out: of omega's area, and of one value of it. Both are far
+# under the tolerance, as such parts add up and each is judged from three points, or from one.
+_OF_AREA, _OF_VALUE = 1e-3 * _TOLERANCE, 1e-7 * _TOLERANCE
+# A jump in omega under this share of its height leaves no kink that an inversion would feel.
+_LEAST_JUMP = 1e-6
 # The cost grows with the square of the number of atoms, so more than this many are merged into
 # groups, each with this share of the tail. The error is about a third of its square.
 _MOST_ATOMS, _GROUP = 2500, 0.003
-# Values of the penalty in one call: few enough to stay in the processor's cache.
-_BLOCK = 2**16
-# Points on each path of a scan. It sees a band that is wider than about 3e-4 of its position.
-_SCAN = 2**17
+# Panels worked on at once: few enough to stay in the processor's cache, and the most in any case.
+_BLOCK, _MOST_PANELS = 2**16, 2**19
+# A scan's points, evenly in log x. It sees a band that is wider than about 3e-4 of its position.
+_SCAN = -16, 16, 2**17
+# The surplus as a share of a claim, and that claim in typical ones: points on no common line.
+_SHARES, _CLAIMS = np.array([0.1, 0.6, 0.3, 0.8, 0.2, 0.9]), np.array([0.3, 0.3, 1, 1, 3, 3])
+# A scan follows no claim of more typical ones than this: it could not get down to ordinary sizes.
+_LARGEST_SCANNED = 1e9
 # A panel over which the tail falls by less than this share lies in a gap of the support.
 _FLAT = 1e-12
+# A panel of the density that is narrower than this share of its position may hold a spike.
+_SPIKE = 0.1
 # A surplus this many halvings under a typical claim is too rare to matter.
 _OCTAVES = 60
-# omega is fitted to this relative error, and its integrals are taken a little further.
-_TOLERANCE = 1e-11
-# Quarterings of a panel: 4**-60 leaves nothing of a singularity like deficit**-0.7.
-_MOST_SPLITS = 60
+# A fitted tail that ends under the first height goes on for ever. It has its digits above the
+# second, and the claims beyond a surplus hardly feel its end above the third.
+_ENDLESS, _SOUND, _WELL_SHORT = 1e-100, 1e25 * NEGLIGIBLE, 1e35 * NEGLIGIBLE
+# Such a tail is light from this power on. Its trend is read over this many panels, to these digits.
+_LIGHT, _TREND, _DIGITS = 20, 9, 7
+# Terms that fall by less than this share over those panels are level, and their sum is infinite.
+# The claims that are left out may add this many times as much as the last panel that is not.
+_LEVEL, _REST = 1e-9, 100
+# A panel is split in four, 60 times: 4**-60 leaves nothing of a singularity like deficit**-0.7.
+_QUARTERS, _MOST_SPLITS = np.linspace(0, 1, 5), 60
+# The relative error with which a point is placed in a panel, and the width of ten such errors.
+_ROUNDING, _NARROWEST = 1e-15, 1e-14
+# The last coefficients overstate the error of a panel's integral by far more than this factor.
+_CAUTION = 10
 # Lobatto's rule looks at the ends of a panel, where a jump in the penalty could hide from Gauss's.
 _LOBATTO = np.concatenate([[-1], legendre.Legendre.basis(11).deriv().roots(), [1]])
-_TO_COEFFICIENTS = np.linalg.inv(legendre.legvander(_LOBATTO, 11)).T
+_TO_COEFFICIENTS = np.linalg.inv(legendre.legvander(_LOBATTO, 11))
 _INSIDE = np.clip((1 + _LOBATTO) / 2, _TOLERANCE, 1 - _TOLERANCE)
-_AXES = np.array([[1.0, 0, 0], [0, 1, 0]])
+# Where a panel of omega is probed for its height.
+_PROBES = np.array([1e-6, 0.5, 1 - 1e-6])
 
 
+@np.errstate(over="ignore", invalid="ignore")
 def penalty_rate(tail: Piecewise, penalty: PenaltyFunction, reach: float) -> Piecewise | None:
     """omega for the claims with this tail; None if its integral over the claims diverges.
 
@@ -54,50 +80,46 @@ def penalty_rate(tail: Piecewise, penalty: PenaltyFunction, reach: float) -> Pie
         return tail
     rate = _Rate(tail, penalty)
     plain = np.union1d(tail.edges[tail.edges > rate.least], graded(tail.scale, 0, _OCTAVES))
-    cut_error = 0.0
-    if unbounded := tail.index < np.inf or tail.coefficients[-1, 0] < 1e-100:
+    if endless := tail.index < np.inf or tail.coefficients[-1, 0] < _ENDLESS:
         # The largest claims are left out: see that they add nothing, and stay well short of them.
-        z = rate.sizes[tail(rate.sizes) > 1e25 * NEGLIGIBLE]
+        z = rate.sizes[tail(rate.sizes) > _SOUND]
         before = np.minimum(z / 2, tail.scale)
-        left_out = np.abs(tail(z) * penalty(before, z - before))
-        if left_out[-1] and left_out[-1] >= left_out[-9:][0] * (1 - 1e-9):
+        adds = np.abs(tail(z) * penalty(before, z - before))
+        if adds[-1] and adds[-1] >= adds[-_TREND:][0] * (1 - _LEVEL):
             return None
-        cut_error = 100 * left_out[-1] / (left_out.max() or 1)
+        rate.error += _REST * adds[-1] / (adds.max() or 1)
         # A light tail may be very narrow, so for it "short" is measured by height.
-        last_high = z[tail(z) > 1e35 * NEGLIGIBLE][-1]
-        short = np.sqrt(tail.scale * z[-1]) if tail.index < 20 else last_high
-        plain = plain[plain < short]
-    edges = rate.mesh(plain)
-    probes = edges[:-1] + np.outer([1e-6, 0.5, 1 - 1e-6], np.diff(edges))
+        heavy, high = tail.index < _LIGHT, z[tail(z) > _WELL_SHORT]
+        plain = plain[plain < (np.sqrt(tail.scale * z[-1]) if heavy else high[-1])]
+
+    edges, index = rate.mesh(plain), np.inf
+    probes = edges[:-1] + np.outer(_PROBES, np.diff(edges))
     heights = np.abs(rate(probes.ravel())).reshape(probes.shape).max(axis=0)
     if not np.isfinite(heights).all():
         return None
-    beyond = (heights * np.diff(edges))[edges[1:] >= min(reach, edges[-1])].max()
-    needed = np.flatnonzero(heights * edges[1:] > 1e-3 * _TOLERANCE * beyond)
-    count = max(needed.max(initial=0) + 1, np.searchsorted(edges, reach)) + 2
-    typical = heights / np.maximum(tail(edges[:-1]), NEGLIGIBLE)
-
-    def floor(x: Array) -> Array:
-        """Where omega dwindles to zero, it is fitted only as well as its neighbourhood."""
-        return _TOLERANCE / 10 * typical[edges[1:-1].searchsorted(x)] * tail(x * (1 - _FLAT))
-
-    result, index = fit(rate, edges[: count if needed.size else None], _TOLERANCE, floor), np.inf
+    count = _edges_needed(edges, heights, reach)
+    # Where omega dwindles to zero, it is fitted only as well as its neighbourhood.
+    slack = _TOLERANCE / _CAUTION * heights / np.maximum(tail(edges[:-1]), NEGLIGIBLE)
+    floor = lambda x: slack[edges[1:-1].searchsorted(x)] * tail(x * (1 - _FLAT))
+    result = fit(rate, edges[:count], _TOLERANCE, floor)
     if not result.coefficients.any():
         return Piecewise.zero()
-    if unbounded and count >= len(edges) and (last := np.abs(rate(plain[[-9, -1]]))).all():
-        index = round(np.log(last[0] / last[1]) / np.log(plain[-1] / plain[-9]), 7)
-    return replace(result, index=index, error=result.error + rate.error + cut_error)
-
-
-def diverges(rate: Piecewise, damping: float) -> bool:
-    """Whether the integral of exp(-damping x) rate(x) is infinite."""
-    return rate.index + damping * rate.end <= 1
+    if endless and count >= len(edges) and (last := np.abs(rate(plain[[-_TREND, -1]]))).all():
+        index = round(np.log(last[0] / last[1]) / np.log(plain[-1] / plain[-_TREND]), _DIGITS)
+    return replace(result, index=index, error=result.error + rate.error)
 
 
 def jump_points(rate: Piecewise, stop: float) -> Array:
     """Where omega jumps before `stop`, up or down, by more than a fit could by itself."""
-    points, sizes = np.hstack([rate.jumps(), rate.times(-1).jumps()])
-    return points[(points < stop) & (sizes > 1e5 * _TOLERANCE * np.abs(rate.coefficients).max())]
+    points, falls = breaks.jumps(rate)
+    return points[(points < stop) & (np.abs(falls) > _LEAST_JUMP * np.abs(rate.coefficients).max())]
+
+
+def _edges_needed(edges: Array, heights: Array, reach: float) -> int:
+    """How many edges hold all that is felt at `reach`, of a function of these heights."""
+    beyond = (heights * np.diff(edges))[edges[1:] >= min(reach, edges[-1])].max()
+    felt = np.flatnonzero(heights * edges[1:] > _OF_AREA * beyond)
+    return max(felt[-1] + 1, edges.searchsorted(reach)) + 2 if felt.size else len(edges)
 
 
 class _Rate:
@@ -114,30 +136,32 @@ class _Rate:
         # Claims that can occur, of all magnitudes.
         self.sizes = np.union1d(self.atoms, (tail.edges[:-1] + widths / 2)[self.live])
         self.lines = self._lines(tail.scale)
-        self.corners = breaks.crossings(self.lines, np.vstack([self.lines, _AXES]))
+        self.corners = breaks.crossings(
+            self.lines, np.vstack([self.lines, np.eye(2, 3)])
+        )  # and axes
         if len(self.atoms) > _MOST_ATOMS:
             self._merge_atoms()
 
     def _lines(self, scale: float) -> Array:
         """Where the penalty jumps: as it tells, or else along a ray and along the largest claim."""
-        near = np.searchsorted(self.sizes, scale * np.array([0.3, 1, 3])) - [1, 0, 0]
-        z = np.repeat(self.sizes[near.clip(0, len(self.sizes) - 1)], 2)
-        before = z * np.array([0.1, 0.6, 0.3, 0.8, 0.2, 0.9])
-        if len(lines := breaks.compared(self.penalty, before, z - before)):
+        z = self.sizes[self.sizes[:-1].searchsorted(scale * _CLAIMS)]
+        if len(lines := breaks.compared(self.penalty, _SHARES * z, z - _SHARES * z)):
             return lines
-        odds, top = np.linspace(-16, 16, _SCAN), self.sizes[self.sizes <= 1e9 * scale][-1]
-        paths = [(top * special.expit(odds), top * special.expit(-odds))]
-        ray = scale * np.exp(odds)
-        ray = ray[np.append(self.live, False)[self.density.edges.searchsorted(ray) - 1]]
+        logs, top = np.linspace(*_SCAN), self.sizes[self.sizes <= _LARGEST_SCANNED * scale][-1]
+        paths = [(top * special.expit(logs), top * special.expit(-logs))]
+        ray = scale * np.exp(logs)
+        lands = np.flatnonzero(
+            np.append(self.live, False)[self.density.edges.searchsorted(ray) - 1]
+        )
         # A step across a gap in the support would be bisected inside the gap.
-        runs = np.split(ray, 1 + np.flatnonzero(np.diff(np.log(ray)) > 1.5 * (odds[1] - odds[0])))
+        runs = np.split(ray[lands], 1 + np.flatnonzero(np.diff(lands) > 1))
         paths += [(run / 2, run / 2) for run in runs if len(run) > 2]
         return np.vstack([breaks.scanned(self.penalty, *path) for path in paths])
 
     def _merge_atoms(self) -> None:
         """Groups keep their means, and end where a claim begins or ceases to reach a band."""
-        above = np.log(np.cumsum(self.masses[::-1])[::-1])
-        groups = np.floor(np.maximum(above - above[0], -40) / _GROUP)
+        above = np.cumsum(self.masses[::-1])[::-1]
+        groups = np.floor(np.log(np.maximum(above / above[0], _OF_VALUE)) / _GROUP)
         ends = np.sort(np.outer(sum(self.corners), [1 - _FLAT, 1 + _FLAT]).ravel())
         first = np.flatnonzero(np.diff(groups - ends.searchsorted(self.atoms), prepend=np.inf))
         totals = np.add.reduceat(self.masses, first)
@@ -147,8 +171,8 @@ class _Rate:
     def mesh(self, plain: Array) -> Array:
         """Edges for omega: it breaks where two lines meet, or a line meets an atom or a spike."""
         edges = self.density.edges
-        short = self.live & (np.diff(edges) < 0.1 * edges[1:])
-        z = np.concatenate([self.atoms, edges[:-1][short], edges[1:][short]])
+        spikes = self.live & (np.diff(edges) < _SPIKE * edges[1:])
+        z = np.concatenate([self.atoms, edges[:-1][spikes], edges[1:][spikes]])
         claims = np.column_stack([np.ones((len(z), 2)), z])
         cuts = np.concatenate([self.corners[0], breaks.crossings(self.lines, claims)[0], z])
         # Of the atoms, only those that merging has left are edges.
@@ -156,28 +180,19 @@ class _Rate:
         return np.union1d(kept, cuts[cuts <= plain[-1]])
 
     def __call__(self, x: Array) -> Array:
-        total, order = np.zeros(len(x)), np.argsort(x)
-        cost = len(self.atoms) + int(self.live.sum())
-        for part in np.array_split(order, min(len(x) * cost // _BLOCK + 1, len(x))):
-            total[part] = self._sum(x[part]) + (self._integrate(x[part]) if self.live.any() else 0)
-        return total
-
-    def _sum(self, x: Array) -> Array:
-        """The part from the atoms, for sorted x."""
-        first, clear = self.atoms.searchsorted(x[[0, -1]], "right")
-        z, total = self.atoms[first:], np.zeros(len(x))
-        if z.size:
-            before = np.repeat(x, len(z)).reshape(len(x), -1)
-            # A claim that ruins only some of the x is asked at the first, and counted for those.
-            spared = z[: clear - first] <= x[:, None]
-            before[:, : clear - first][spared] = x[0]
-            values = self.penalty(before.ravel(), (z - before).ravel()).reshape(before.shape).copy()
-            values[:, : clear - first][spared] = 0
-            total = values @ self.masses[first:]
-        return total
+        order = np.argsort(x)
+        x, total = x[order], np.zeros(len(x))
+        for z, mass, ruined in zip(
+            self.atoms, self.masses, x.searchsorted(self.atoms), strict=True
+        ):
+            if ruined:
+                total[:ruined] += mass * self.penalty(x[:ruined].copy(), z - x[:ruined])
+        for part in batches(len(x), _BLOCK // self.live.sum()) if self.live.any() else []:
+            total[part] += self._integrate(x[part])
+        return total[np.argsort(order)]
 
     def _panels(self, x: Array) -> tuple[Array, Array, Array, Array]:
-        """For each range of deficits that matters: its x, its panel of the density and its ends."""
+        """The ranges of deficits that matter for sorted x: which x, their ends, and the density."""
         a, b, c = self.lines[self.lines[:, 1] != 0].T
         first = self.density.edges.searchsorted(x[0], "right") - 1
         edges = self.density.edges[first:]
@@ -187,47 +202,47 @@ class _Rate:
         panels = np.cumsum(order < len(edges), axis=1)[:, :-1] + first - 1
         owner, column = np.nonzero((np.diff(cuts) > 0) & np.append(self.live, False)[panels])
         panel, left, right = panels[owner, column], cuts[owner, column], cuts[owner, column + 1]
-        if not owner.size:
-            return owner, panel, left, right
-        masses = np.abs(self.density.coefficients[panel, 0]) * (right - left)
-        rough = masses * np.abs(self.penalty(x[owner], (left + right) / 2))
-        least = 1e-7 * _TOLERANCE
-        keep = (masses > least * np.bincount(owner, masses)[owner]) | (
-            rough > least * np.bincount(owner, rough)[owner]
-        )
-        return owner[keep], panel[keep], left[keep], right[keep]
+        if owner.size:
+            masses = np.abs(self.density.coefficients[panel, 0]) * (right - left)
+            paying = masses * np.abs(self.penalty(x[owner], (left + right) / 2))
+            felt = masses > _OF_VALUE * np.bincount(owner, masses)[owner]
+            felt |= paying > _OF_VALUE * np.bincount(owner, paying)[owner]
+            owner, panel, left, right = owner[felt], panel[felt], left[felt], right[felt]
+        # Only a panel that has been cut needs new values of the density.
+        starts, ends = (self.density.edges[panel + k] - x[owner] for k in (0, 1))
+        density, cut = self.table[panel], (left != starts) | (right != ends)
+        density[cut] = self.density(x[owner[cut], None] + _nodes(left[cut], right[cut]))
+        return owner, left, right, density
 
     def _integrate(self, x: Array) -> Array:
-        """The part from the density."""
-        owner, panel, left, right = self._panels(x)
-        starts, ends = (self.density.edges[panel + k] - x[owner] for k in (0, 1))
-        whole = (left == starts) & (right == ends)
-        total, size = np.zeros(len(x)), np.zeros(len(x))
+        """The part from the density, for sorted x."""
+        owner, left, right, density = self._panels(x)
+        total, size = np.zeros((2, len(x)))
         for splits in range(_MOST_SPLITS + 1):
             if not owner.size:
                 break
-            width = right - left
-            deficit = left[:, None] + width[:, None] * _INSIDE
-            before = np.broadcast_to(x[owner, None], deficit.shape)
-            values = self.table[panel]
-            values[~whole] = self.density(before[~whole] + deficit[~whole])
-            # Under a spike of the density, rounding a claim changes it by this share.
-            steepness = np.abs(values[:, -1] - values[:, 0]) / (values.max(axis=1) + NEGLIGIBLE)
-            noise = 1e-15 * (x[owner] + right) / width * steepness
-            values *= self.penalty(before.ravel(), deficit.ravel()).reshape(deficit.shape)
-            terms = _TO_COEFFICIENTS.T @ values.T * width
+            width, before = right - left, np.repeat(x[owner], len(_INSIDE))
+            values = self.penalty(before, _nodes(left, right).ravel()).reshape(density.shape)
+            terms = _TO_COEFFICIENTS @ (density * values).T * width
             scale = (size + np.bincount(owner, np.abs(terms[0]), len(x)))[owner]
+            allowed = _TOLERANCE * (scale / _CAUTION + _CAUTION * np.abs(terms).max(axis=0))
+            # Under a spike of the density, rounding a claim changes the integral by this much.
+            steepness = np.abs(density[:, -1] - density[:, 0]) / (density.max(axis=1) + NEGLIGIBLE)
+            allowed += _ROUNDING * (x[owner] + right) / width * np.abs(steepness * terms[0])
             misfit = np.abs(terms[-2:]).max(axis=0)
-            done = ~(misfit > _TOLERANCE * (scale / 10 + 10 * np.abs(terms).max(axis=0)))
-            done |= misfit < noise * np.abs(terms[0])
-            done |= width < 1e-3 * _TOLERANCE * right
-            if splits == _MOST_SPLITS or len(owner) > 8 * _BLOCK:
-                self.error = max(self.error, (misfit / (scale + NEGLIGIBLE))[~done].max(initial=0))
-                done[:] = True
-            total += np.bincount(owner[done], terms[0, done], len(x))
-            size += np.bincount(owner[done], np.abs(terms[0, done]), len(x))
-            cuts = left[~done, None] + width[~done, None] * np.linspace(0, 1, 5)
+            split = (misfit > allowed) & (width >= _NARROWEST * right)
+            if splits == _MOST_SPLITS or len(owner) > _MOST_PANELS:
+                self.error = max(self.error, (misfit / (scale + NEGLIGIBLE))[split].max(initial=0))
+                split[:] = False
+            total += np.bincount(owner[~split], terms[0, ~split], len(x))
+            size += np.bincount(owner[~split], np.abs(terms[0, ~split]), len(x))
+            cuts = left[split, None] + width[split, None] * _QUARTERS
             left, right = cuts[:, :-1].ravel(), cuts[:, 1:].ravel()
-            owner, panel = np.repeat(owner[~done], 4), np.repeat(panel[~done], 4)
-            whole = np.zeros(len(owner), bool)
+            owner = np.repeat(owner[split], len(_QUARTERS) - 1)
+            density = self.density(x[owner, None] + _nodes(left, right))
         return total
+
+
+def _nodes(left: Array, right: Array) -> Array:
+    """A row of Lobatto's nodes for each panel."""
+    return left[:, None] + (right - left)[:, None] * _INSIDE

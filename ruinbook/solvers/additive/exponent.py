@@ -24,6 +24,9 @@ from ruinbook.solvers.chain import Chain
 # A function of the surplus, and the matrix by which it is multiplied.
 Terms = list[tuple[Piecewise, Array]]
 
+# A row sum under this share of its terms is round-off, and must be exactly zero.
+_ROUND_OFF = 1e-14
+
 
 class Payoff(NamedTuple):
     """What ruin pays, with a row for each state and a column for each result that is wanted.
@@ -34,6 +37,12 @@ class Payoff(NamedTuple):
 
     creeping: Array
     sources: Terms
+
+    def beyond(self, deficit: float | None) -> "Payoff":
+        """Only for ruin with more than this deficit, if the sources are the claims' tails."""
+        if deficit is None:
+            return self
+        return Payoff(0 * self.creeping, [(f.window(deficit), d) for f, d in self.sources])
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,19 +66,24 @@ class Exponent:
     def of(cls, chain: Chain, causes: int) -> tuple["Exponent", Payoff]:
         """The exponent of a chain, and the payoff whose columns are the causes of ruin."""
         n = len(chain.drift)
-        arrivals, basis = np.zeros((n, n)), np.eye(n)
-        moves, ruins = ({s.process: np.zeros((n, k)) for s in chain.streams} for k in (n, causes))
+        moves = {stream.process: np.zeros((n, n)) for stream in chain.streams}
+        ruins = {stream.process: np.zeros((n, causes)) for stream in chain.streams}
         for process, intensity, restart, cause in chain.streams:
-            moves[process] += (outer := np.outer(intensity, restart))
+            moves[process] += np.outer(intensity, restart)
             ruins[process][:, cause] += intensity
-            arrivals += process.rate * outer if process.rate < np.inf else 0
-        claims, sources = ([(p.tail, part[p]) for p in part] for part in (moves, ruins))
-        basis[:, :1] = 1
-        generator, spread = with_leak(chain.moves, chain.losses), chain.sigma**2 / 2
+        basis, creeping = np.eye(n), np.zeros((n, causes))
+        basis[:, :1] = creeping[:, :1] = 1
         exponent = cls(
-            chain.drift, spread, chain.clock, generator, arrivals, claims, chain.start, basis
+            drift=chain.drift,
+            spread=chain.sigma**2 / 2,
+            clock=chain.clock,
+            generator=with_leak(chain.moves, chain.losses),
+            arrivals=sum((p.rate * d for p, d in moves.items() if p.rate < np.inf), 0 * basis),
+            claims=[(process.tail, d) for process, d in moves.items()],
+            start=chain.start,
+            basis=basis,
         )
-        return exponent, Payoff(np.ones((n, 1)) * np.eye(1, causes), sources)
+        return exponent, Payoff(creeping, [(process.tail, d) for process, d in ruins.items()])
 
     @cached_property
     def rising(self) -> Array:
@@ -86,12 +100,6 @@ class Exponent:
         """Each tail, with D @ basis."""
         return [(tail, moves @ self.basis) for tail, moves in self.claims]
 
-    @cached_property
-    def _summed_generator(self) -> Array:
-        summed = self.generator @ self.basis
-        # Rows that sum to zero must do so exactly.
-        return summed * (np.abs(summed) > 1e-14 * np.abs(self.generator) @ self.basis)
-
     def continuous_part(self, s: Array) -> Array:
         """The first term of F @ basis, for each s."""
         s = s[..., None]
@@ -101,4 +109,6 @@ class Exponent:
         """The terms of F @ basis that do not depend on s, for each member of a batch."""
         q, z = discount[:, None, None], count[:, None, None]
         killing = (1 - z) * self.arrivals + q * np.diag(self.clock)
-        return self._summed_generator - killing @ self.basis
+        summed = self.generator @ self.basis
+        summed[np.abs(summed) <= _ROUND_OFF * np.abs(self.generator) @ self.basis] = 0
+        return summed - killing @ self.basis

@@ -11,15 +11,17 @@ convolutions of the atoms, each with a matrix in front. For each convolution the
 Fourier series makes is known exactly, and is taken off. The method is our own.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ruinbook.checks import Array
-from ruinbook.numerics import laplace
+from ruinbook.numerics import breaks, laplace
 from ruinbook.numerics.atoms import Atoms, lattice_of
 from ruinbook.numerics.inversion import Contour, Kernel
-from ruinbook.numerics.piecewise import Piecewise
+from ruinbook.numerics.piecewise import NEGLIGIBLE, Piecewise
 from ruinbook.solvers.additive.folding import Folded
 
 # Jumps under this share of the answer are left to the series: a hundredth of the promised error.
@@ -28,114 +30,129 @@ _SLIGHT = 1e-7
 _MOST_AT_ONCE, _MOST_SUMS = 3e5, 1e7
 # What a convolution costs, in sums, however few its atoms are.
 _OVERHEAD = 1000
-_NO_CLAIM = Atoms(np.zeros(1), np.ones(1))
 
 # A convolution is named by the numbers of its factors, in the order in which they were added.
 Route = tuple[int, ...]
 
 
-def correction(
-    folded: Folded,
-    still: Array,
-    contour: Contour,
-    kernel: Kernel,
-    u: Array,
-    log_factor: Array | float,
-) -> tuple[Array | float, float]:
-    """What to add to `folded.inverse`, and the relative size of the largest jump left out."""
-    fold = folded.fold
-    if "atoms" not in fold.kept:
-        fold.kept["atoms"] = _tilted_atoms(folded)
-    factors = fold.kept["atoms"]
-    if not factors:
-        return 0.0, 0.0
-    first, onward, size = _coefficients(folded, still, factors)
-    line = replace(contour, abscissa=contour.abscissa + fold.tilt)
-    spectra = [_transform(atoms, line) for _, atoms, _ in factors]
-    scale = np.exp(log_factor - fold.tilt * u)
+class _Term(NamedTuple):
+    """A term of J: a matrix, a convolution, and the transform of its mass up to x."""
 
-    sums: dict[Route, Atoms] = fold.kept.setdefault("sums", {(): _NO_CLAIM})
-    transforms: dict[Route, Array] = {(): 1 / line.nodes}
-    # Routes with the same factors give one convolution, and add their coefficients.
-    terms: dict[Route, tuple[Route, Array]] = {(k,): ((k,), first[k]) for k in first}
-    weights, defects, work, doubt = [], [], 0.0, 0.0
-    while terms:
-        shorter, transforms, terms, now = transforms, {}, {}, terms
-        for route, coefficient in now.values():
-            parent, k = route[:-1], route[-1]
-            before, factor, share = sums[parent], factors[k][1], (np.abs(coefficient) / size).max()
-            transforms[route] = shorter[parent] * spectra[k]
-            weights.append(folded.exponent.start[still] @ coefficient)
-            exact = scale * before.convolved_up_to(factor, u)
-            defects.append(exact - kernel.sum(transforms[route]).real)
-            if parent and before.cost(factor, fold.point) > _MOST_AT_ONCE:
-                # Only the heaviest atoms go on. The others miss two more claims, not both large.
+    coefficient: Array
+    route: Route
+    transform: Array
+
+
+class Jumps:
+    """The jumps up to one fold. `doubt` is the relative size of the largest that was left out.
+
+    Each function that falls at a stroke gives a *factor*: its falls, tilted and scaled to one.
+    """
+
+    def __init__(self, folded: Folded, still: Array) -> None:
+        self._still = np.resize(still, len(folded.exponent.drift))  # moments copy the states
+        self._stop, self.doubt = folded.fold.point, 0.0
+        falls = {f: _tilted_falls(f, folded) for f in folded.functions}
+        self._totals = {f: np.abs(masses).sum() for f, (_, masses) in falls.items() if masses.any()}
+        points = np.concatenate([[], *(falls[f][0] for f in self._totals)])
+        span = lattice_of(points, self._stop) if points.size else 0.0
+        self._factors = [
+            Atoms.merged(falls[f][0], falls[f][1] / total, span)
+            for f, total in self._totals.items()
+        ]
+        self._sums: dict[Route, Atoms] = {(): Atoms(np.zeros(1), np.ones(1), span)}
+
+    def correction(
+        self, folded: Folded, contour: Contour, kernel: Kernel, u: Array, log_factor: Array | float
+    ) -> Array | float:
+        """What to add to `folded.inverse`: each term of J less the Fourier series of it."""
+        if not self._factors:
+            return 0.0
+        line = replace(contour, abscissa=contour.abscissa + folded.fold.tilt)
+        scale, weights, defects = np.exp(log_factor - folded.fold.tilt * u), [], []
+        for coefficient, route, transform in self._terms(folded, line, u.max()):
+            exact = self._sums[route[:-1]].convolved_up_to(self._factors[route[-1]], u)
+            defects.append(scale * exact - kernel.sum(transform).real)
+            weights.append(folded.exponent.start[self._still] @ coefficient)
+        return np.einsum("tbk,tlu->lkbu", weights, defects)
+
+    def _terms(self, folded: Folded, line: Contour, top: float) -> Iterator[_Term]:
+        """The terms that matter up to the capital `top`, shortest first, with their transforms."""
+        first, onward, size = self._coefficients(folded)
+        spectra = [_transform(factor, line) for factor in self._factors]
+        # Routes with the same factors give one convolution, and add their coefficients.
+        waiting: dict[Route, _Term] = {
+            (k,): _Term(matrix, (k,), spectra[k] / line.nodes) for k, matrix in enumerate(first)
+        }
+        work = 0.0
+        while waiting:
+            coefficient, route, transform = term = waiting.pop(next(iter(waiting)))
+            yield term
+            before, factor = self._sums[route[:-1]], self._factors[route[-1]]
+            share = (np.abs(coefficient) / size).max()
+            if before.cost(factor, self._stop) > _MOST_AT_ONCE:  # only the heaviest atoms go on
                 before, lighter = before.heaviest(int(_MOST_AT_ONCE / len(factor.points)) + 1)
-                transforms[route] = _transform(before, line) * spectra[k] / line.nodes
-                sizes, top = np.abs(factor.masses), u.max()
-                one, other = (sizes[factor.points <= x].max(initial=0) for x in (top, top / 2))
-                doubt = max(doubt, share * lighter * one * min((len(route) + 1) * other, 1))
-            if route not in sums:
-                sums[route] = before.convolved(factor, fold.point) if parent else factor
-            peak = share * np.abs(sums[route].masses).max(initial=0.0)
-            if (work := work + before.cost(factor, fold.point) + _OVERHEAD) > _MOST_SUMS:
-                doubt = max(doubt, peak)
+                transform = _transform(before, line) * spectra[route[-1]] / line.nodes
+                self.doubt = max(self.doubt, share * lighter * _two_more(factor, len(route), top))
+            if route not in self._sums:
+                self._sums[route] = before.convolved(factor, self._stop)
+            peak = share * np.abs(self._sums[route].masses).max(initial=0.0)
+            work += before.cost(factor, self._stop) + _OVERHEAD
+            if work > _MOST_SUMS:
+                self.doubt = max(self.doubt, peak)
             elif peak > _SLIGHT:
-                for j, step in onward.items():
-                    longer, others = terms.get(name := tuple(sorted((*route, j))), ((*route, j), 0))
-                    terms[name] = longer, others + step @ coefficient
-    return np.einsum("tbk,tlu->lkbu", weights, defects), doubt
+                for k, step in onward.items():
+                    longer = _Term(step @ coefficient, (*route, k), transform * spectra[k])
+                    known = waiting.setdefault(tuple(sorted(longer.route)), longer)
+                    if known is not longer:
+                        known.coefficient[:] += longer.coefficient
+
+    def _coefficients(self, folded: Folded) -> tuple[list[Array], dict[int, Array], Array]:
+        """The matrices before each factor alone, those that add it to a term, and phi's size."""
+        exponent, still, z = folded.exponent, self._still, folded.passage.count
+        waiting, at_zero = _at_zero(folded, still)
+        first, onward = [], {}
+        for k, (f, total) in enumerate(self._totals.items()):
+            moves = sum((d for g, d in exponent.claims if g is f), 0 * exponent.basis)[still]
+            paid = sum(columns[still] for g, columns in folded.sources if g is f)
+            first.append(total * z * waiting @ (moves @ at_zero - paid))
+            if moves.any():
+                onward[k] = total * z * waiting @ moves[:, still]
+        size = np.abs([at_zero[:, still], *first]).max(axis=(0, 1))
+        return first, onward, size + NEGLIGIBLE
 
 
-def _tilted_atoms(folded: Folded) -> list[tuple[Piecewise, Atoms, float]]:
-    """Each function that falls at a stroke, its falls tilted and scaled to one, and their size."""
-    fold, found = folded.fold, []
-    for f in {f: None for f, _ in [*folded.claims, *folded.sources]}:
-        (down, falls), (up, rises) = f.jumps(), f.times(-1).jumps()
-        points, masses = np.append(down, up), np.append(falls, -rises)
-        if (inside := points < fold.point).any():
-            points, masses = points[inside], masses[inside]
-            tilted = np.sign(masses) * np.exp(
-                np.log(np.abs(masses)) + (fold.tilt - folded.paid) * points
-            )
-            if total := np.abs(tilted).sum():
-                found.append((f, points, tilted / total, total))
-    span = (
-        lattice_of(np.concatenate([points for _, points, _, _ in found]), fold.point)
-        if found
-        else 0
-    )
-    return [(f, Atoms.merged(points, masses, span), total) for f, points, masses, total in found]
+def _tilted_falls(f: Piecewise, folded: Folded) -> tuple[Array, Array]:
+    """Where f jumps before the fold, and its falls there times exp((tilt - w) x)."""
+    points, falls = breaks.jumps(f)
+    points, falls = points[points < folded.fold.point], falls[points < folded.fold.point]
+    # In logarithms, because the exponential alone may overflow.
+    logs = np.log(np.abs(falls)) + (folded.fold.tilt - folded.passage.paid) * points
+    return points, np.sign(falls) * np.exp(logs)
 
 
-def _coefficients(
-    folded: Folded, still: Array, factors: list[tuple[Piecewise, Atoms, float]]
-) -> tuple[dict[int, Array], dict[int, Array], Array]:
-    """The matrices before each factor alone and for adding it to a convolution, and phi's size."""
-    exponent, z, b = folded.exponent, folded.count[:, None, None], folded.deficit
-    at_infinity = folded.constant @ np.linalg.inv(exponent.basis)
+def _at_zero(folded: Folded, still: Array) -> tuple[Array, Array]:
+    """The inverse of H among the still states, and phi(0) for all states."""
+    exponent, z, b = folded.exponent, folded.passage.count, folded.deficit
+    at_infinity = folded.passage.constant @ np.linalg.inv(exponent.basis)
     at_infinity = at_infinity - z * sum(tail(0) * moves for tail, moves in exponent.claims)
     waiting = np.linalg.inv(-at_infinity[:, still][..., still])
-
-    # At zero, a falling state pays for creeping, and a rising one has the value a / c.
+    # A falling state pays for creeping, and a rising one has the value a / c.
     falls = ((exponent.spread > 0) | (exponent.drift < 0))[:, None]
     speeds = np.where(exponent.drift > 0, exponent.drift, np.inf)[:, None]
-    at_zero = np.where(falls, folded.payoff.creeping, folded.a / speeds)
-    inflow = at_infinity[:, still] @ at_zero
+    phi = np.where(falls, folded.payoff.creeping, folded.a / speeds)
+    inflow = at_infinity[:, still] @ phi
     for f, columns in folded.sources:
         omega = f(0) - (0 if b is None else (b * laplace.as_rows(f, b)[0])[:, None, None])
         inflow = inflow + z * omega * columns[still]
-    at_zero[:, still] = waiting @ inflow
+    phi[:, still] = waiting @ inflow
+    return waiting, phi
 
-    first, onward = {}, {}
-    for k, (f, _, total) in enumerate(factors):
-        moves = sum((d[still] for g, d in exponent.claims if g is f), 0 * exponent.basis[still])
-        paid = sum(columns[still] for g, columns in folded.sources if g is f)
-        first[k] = total * z * waiting @ (moves @ at_zero - paid)
-        if moves.any():
-            onward[k] = total * z * waiting @ moves[:, still]
-    size = np.max([np.abs(at_zero[:, still]), *map(np.abs, first.values())], axis=(0, 1))
-    return first, onward, np.maximum(size, 1e-300)
+
+def _two_more(factor: Atoms, count: int, top: float) -> float:
+    """The largest jump that two more claims add to `count`. Under `top`, not both are large."""
+    one, other = (np.abs(factor.masses[factor.points <= x]).max(initial=0) for x in (top, top / 2))
+    return one * min((count + 1) * other, 1)
 
 
 def _transform(atoms: Atoms, line: Contour) -> Array:

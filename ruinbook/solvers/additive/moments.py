@@ -15,7 +15,7 @@ from ruinbook.numerics.matrix_functions import Enclosure
 from ruinbook.numerics.piecewise import Piecewise
 from ruinbook.numerics.series import INVERSE_FACTORIALS, toeplitz
 from ruinbook.solvers.additive.exponent import Exponent, Payoff, Terms
-from ruinbook.solvers.additive.passage import Equation, Passage
+from ruinbook.solvers.additive.passage import Passage
 from ruinbook.solvers.base import Quantity
 
 
@@ -30,11 +30,9 @@ class _SeriesPassage(Passage):
         return toeplitz(self.enclosure.transform(f, self.weights)) @ self.rows
 
 
-def expanded(
-    exponent: Exponent, payoff: Payoff, passage: Passage, of: Quantity, order: int
-) -> tuple[Exponent, Passage, Payoff]:
-    """The larger model, whose payoff has a column for each order."""
-    terms, n = order + 1, len(exponent.drift)
+def expanded(passage: Passage, payoff: Payoff, of: Quantity, order: int) -> tuple[Passage, Payoff]:
+    """The larger model's passage, and its payoff, which has a column for each order."""
+    exponent, terms, n = passage.exponent, order + 1, len(passage.exponent.drift)
     one, generator = np.eye(terms)[0], np.zeros((terms, n, n))
     generator[0] = exponent.generator
     claims, sources = [], []
@@ -60,8 +58,7 @@ def expanded(
         start=np.kron(one[::-1], exponent.start),
         basis=_lifted(one, exponent.basis),
     )
-    found = _passage(exponent, passage, larger, terms)
-    return larger, found, Payoff(_paying(one, payoff.creeping), sources)
+    return _passage(passage, larger, terms), Payoff(_paying(one, payoff.creeping), sources)
 
 
 def _lifted(series: Array, matrix: Array) -> Array:
@@ -90,7 +87,7 @@ def _weighted(tail: Piecewise, of: Quantity, terms: int) -> Terms:
     return result
 
 
-def _passage(exponent: Exponent, passage: Passage, larger: Exponent, terms: int) -> Passage:
+def _passage(passage: Passage, larger: Exponent, terms: int) -> Passage:
     """Each coefficient of R and V enters its own order linearly, so one Newton step finds it."""
     m, n = passage.rows.shape[1:]
     matrix, rows = np.zeros((terms, m, m)), np.zeros((terms, m, n))
@@ -98,16 +95,16 @@ def _passage(exponent: Exponent, passage: Passage, larger: Exponent, terms: int)
     movable = replace(passage, zeros=0)  # the roots at zero move with e
     movable.spectrum = passage.spectrum
     enclosure = Enclosure(passage.spectrum.values[0, 0], terms)
+    constant = larger.constant(np.zeros(1), np.ones(1))
 
-    def so_far() -> Passage:
-        blocks = toeplitz(matrix)[None], toeplitz(rows)[None]
-        return _SeriesPassage(*blocks, enclosure=enclosure, weights=enclosure.weights(matrix))
+    def so_far() -> _SeriesPassage:
+        parts = larger, constant, passage.count, 0.0, toeplitz(matrix)[None], toeplitz(rows)[None]
+        return _SeriesPassage(*parts, enclosure=enclosure, weights=enclosure.weights(matrix))
 
     # A weight that only counts at ruin, as the deficit does, leaves R and V as they are.
-    if m and larger.generator[n:, :n].any():
-        plain, in_series = (Equation(e, np.zeros(1), np.ones(1)) for e in (exponent, larger))
-        for k in range(1, terms):
-            misfit = in_series.residual(so_far())[:, k * m : (k + 1) * m, :n]
-            in_matrix, in_rows, _ = plain.step(movable, misfit)
-            matrix[k], rows[k] = in_matrix[0], in_rows[0]
-    return so_far()
+    for k in range(1, terms) if m and larger.generator[n:, :n].any() else []:
+        in_matrix, in_rows, _ = movable.step(so_far().residual()[:, k * m : (k + 1) * m, :n])
+        matrix[k], rows[k] = in_matrix[0], in_rows[0]
+    found = so_far()
+    errors = [enclosure.round_off(tail, found.weights) for tail, _ in passage.exponent.claims if m]
+    return replace(found, doubt=max(errors, default=0.0))

@@ -25,7 +25,8 @@ from ruinbook.errors import Unsupported
 from ruinbook.numerics import laplace
 from ruinbook.numerics.matrix_functions import Spectrum, secants, solve_rows
 from ruinbook.numerics.piecewise import NEGLIGIBLE, Piecewise
-from ruinbook.solvers.additive.exponent import Exponent
+from ruinbook.progress import batches
+from ruinbook.solvers.additive.exponent import Exponent, Terms
 from ruinbook.solvers.chain import Chain
 
 # Next to a double root each step only halves the error, and this many reach 1e-30.
@@ -45,14 +46,18 @@ _BLOCK = 2**21
 
 @dataclass(eq=False)
 class Passage:
-    """R and V for each member of a batch, with `zeros` roots at zero.
+    """R and V, or a guess at them, for each member of a batch, with `zeros` roots at zero.
 
-    `doubt` is their relative error, where the iteration stopped short of round-off.
+    The batch is given by F's `constant` terms and by z, the `count`; w is `paid`. `doubt` is the
+    relative error where the iteration stopped short of round-off.
     """
 
+    exponent: Exponent
+    constant: Array
+    count: Array
+    paid: float
     matrix: Array
     rows: Array
-    paid: float = 0.0
     zeros: int = 0
     doubt: float = 0.0
     _known: dict[Piecewise, Array] = field(default_factory=dict, init=False)
@@ -83,59 +88,55 @@ class Passage:
         real = np.isrealobj(self.matrix) and (deficit is None or np.isrealobj(deficit))
         return result.real if real else result
 
-    def in_states(self, values: Array, rising: Array) -> Array:
+    def of_claims(self, claims: Terms) -> Array:
+        """z times the sum of L(R + w) V D over these terms."""
+        return self.count * sum((self.transform(f) @ moves for f, moves in claims), 0 * self.rows)
+
+    def in_states(self, values: Array) -> Array:
         """Values for each row of V, as a row for each state: zero unless the state rises."""
+        rising = self.exponent.rising
         result = np.zeros((len(values), len(rising), values.shape[-1]), values.dtype)
         if rising.sum() > 1:
             values = np.linalg.solve(self.rows[..., rising], values)
         result[:, rising] = values
         return result
 
-
-class Equation:
-    """F(R) = 0, for a batch of discounts and counts."""
-
-    def __init__(self, exponent: Exponent, discount: Array, count: Array) -> None:
-        self.exponent, self.constant = exponent, exponent.constant(discount, count)
-        self.count = count[:, None, None]
-
-    def residual(self, passage: Passage) -> Array:
+    def residual(self) -> Array:
         """F(R) @ basis."""
-        exponent, matrix, rows = self.exponent, passage.matrix, passage.rows
+        exponent, matrix, rows = self.exponent, self.matrix, self.rows
         continuous = matrix @ (rows * exponent.drift + matrix @ rows * exponent.spread)
-        claims = sum((passage.transform(f) @ d for f, d in exponent.summed_claims), 0 * rows)
-        claims = self.count * (matrix @ claims + passage.paid * claims)
+        claims = self.of_claims(exponent.summed_claims)
+        claims = matrix @ claims + self.paid * claims
         return continuous @ exponent.basis + rows @ self.constant - claims
 
-    def step(self, passage: Passage, misfit: Array | None = None) -> tuple[Array, Array, Array]:
+    def step(self, misfit: Array | None = None) -> tuple[Array, Array, Array]:
         """The changes in R, V and the roots that cancel the residual, or another `misfit`."""
-        spectrum, m, systems = passage.spectrum, passage.matrix.shape[-1], self._systems(passage)
-        right = -spectrum.left @ (self.residual(passage) if misfit is None else misfit)
+        spectrum, m, systems = self.spectrum, self.matrix.shape[-1], self._systems()
+        right = -spectrum.left @ (self.residual() if misfit is None else misfit)
         # Roots that are held at zero do not move.
-        systems[..., : passage.zeros, :, :] = np.eye(right.shape[-1])
-        right[..., : passage.zeros, :] = 0
+        systems[..., : self.zeros, :, :] = np.eye(right.shape[-1])
+        right[..., : self.zeros, :] = 0
         changes = solve_rows(right, systems)
         in_states = spectrum.right @ changes
-        in_matrix, in_rows = (in_states[..., :m] @ spectrum.left).mean(axis=0), 0 * passage.rows
-        if np.isrealobj(passage.matrix):
+        in_matrix, in_rows = (in_states[..., :m] @ spectrum.left).mean(axis=0), 0 * self.rows
+        if np.isrealobj(self.matrix):
             in_matrix, in_states = in_matrix.real, in_states.real
         in_rows[..., ~self.exponent.rising] = in_states[..., m:].mean(axis=0)
         return in_matrix, in_rows, np.einsum("bii->bi", changes[0, ..., :m])
 
-    def _systems(self, passage: Passage) -> Array:
+    def _systems(self) -> Array:
         """For each root r, the derivative of F(R) in its own rows of R and V.
 
         That has the slopes of F between r and each root, times that root's row of V, and under
         them the rows of F(r) for the states that do not rise.
         """
         exponent, others, z = self.exponent, ~self.exponent.rising, self.count[..., None]
-        roots = passage.spectrum.values
-        rows = (passage.spectrum.left @ passage.rows)[..., None, :, :]
-        sums, t = roots[..., None, None] + roots[..., None, :, None], roots + passage.paid
+        roots, rows = self.spectrum.values, (self.spectrum.left @ self.rows)[..., None, :, :]
+        sums, t = roots[..., None, None] + roots[..., None, :, None], roots + self.paid
         slopes = (rows * (exponent.drift + exponent.spread * sums)) @ exponent.basis
         whole = (exponent.continuous_part(roots) + self.constant[:, None])[..., others, :]
         for tail, moves in exponent.summed_claims:
-            at = passage.at_roots(tail, slope=True)
+            at = self.at_roots(tail, slope=True)
             between = secants(t[..., None], at[..., None], t[..., None, :], at[..., None, :])
             slopes = slopes - z * between[..., None] * (rows @ moves)
             whole = whole - z * (t * at[0])[..., None, None] * moves[others]
@@ -153,19 +154,17 @@ def first_passage(
     lasting = [run.law for run in runs if run.gain >= 0 and (spared or not run.has_claims)]
     laws = np.array([law for law in lasting if law[rising].any()]).reshape(-1, n)
     rows = np.zeros((len(discount), rising.sum(), n), np.result_type(discount, count))
+    constant, z = exponent.constant(discount, count), count[:, None, None]
     if len(laws) == rising.sum():  # no other root is left to find
         rows += laws / laws[:, rising].sum(axis=1, keepdims=True)
-        return Passage(0 * rows[..., rising], rows, paid, len(laws))
+        return Passage(exponent, constant, z, paid, 0 * rows[..., rising], rows, len(laws))
 
     rows += np.eye(n)[rising]
-    matrix = _first_roots(chain, discount, paid)[..., None] * rows[..., rising]
-    doubt, width = 0.0, max(_BLOCK // n**3, 1)
-    for first in range(0, len(discount), width):
-        part = slice(first, first + width)
-        equation = Equation(exponent, discount[part], count[part])
-        found = _solved(equation, Passage(matrix[part], rows[part], paid), laws)
-        matrix[part], rows[part], doubt = found.matrix, found.rows, max(doubt, found.doubt)
-    return Passage(matrix, rows, paid, len(laws), doubt)
+    matrix, doubt = _first_roots(chain, discount, paid)[..., None] * rows[..., rising], 0.0
+    for at in batches(len(discount), _BLOCK // n**3):
+        found = _solved(Passage(exponent, constant[at], z[at], paid, matrix[at], rows[at]), laws)
+        matrix[at], rows[at], doubt = found.matrix, found.rows, max(doubt, found.doubt)
+    return Passage(exponent, constant, z, paid, matrix, rows, len(laws), doubt)
 
 
 def _first_roots(chain: Chain, discount: Array, paid: float) -> Array:
@@ -190,39 +189,39 @@ def _first_roots(chain: Chain, discount: Array, paid: float) -> Array:
     return roots(leaving + (extra + discount[:, None]) * timed)
 
 
-def _solved(equation: Equation, guess: Passage, laws: Array) -> Passage:
+def _solved(guess: Passage, laws: Array) -> Passage:
     """Newton's method from the first guess, with a root at zero for each of the `laws`."""
-    found = _converged(equation, _with_zeros(equation, guess, laws) if len(laws) else guess)
+    found = _converged(_with_zeros(guess, laws) if len(laws) else guess)
     sizes = np.abs(found.spectrum.values)
     if sizes.shape[-1] == 1 or sizes.max() <= _APART * sizes.min():
         return found
     if len(sizes) > 1:  # several copies: R has no basis of eigenvectors
         return replace(found, doubt=found.doubt + _ROUND_OFF * sizes.max() / sizes[sizes > 0].min())
-    return _converged(equation, _in_eigenvectors(found, laws))
+    return _converged(_in_eigenvectors(found, laws))
 
 
-def _with_zeros(equation: Equation, passage: Passage, laws: Array) -> Passage:
+def _with_zeros(passage: Passage, laws: Array) -> Passage:
     """Take steps until the roots that are bound for zero stand out, and then put them there."""
     for _ in range(_MOST_STEPS // 2):
         sizes = np.abs(passage.spectrum.values[0, 0])
-        in_matrix, in_rows, _ = equation.step(passage)
+        in_matrix, in_rows, _ = passage.step()
         passage = replace(passage, matrix=passage.matrix + in_matrix, rows=passage.rows + in_rows)
         if _APART * sizes[len(laws) - 1] < sizes[len(laws)]:
             break
     # The least change in R and V that makes each law a row of V for a root at zero.
-    seen = laws[:, equation.exponent.rising]
+    seen = laws[:, passage.exponent.rising]
     inverse = np.linalg.pinv(seen)
     matrix = passage.matrix - inverse @ seen @ passage.matrix
     rows = passage.rows + inverse @ (laws - seen @ passage.rows)
-    return Passage(matrix, rows, passage.paid, len(laws))
+    return replace(passage, matrix=matrix, rows=rows, zeros=len(laws), doubt=0.0)
 
 
-def _converged(equation: Equation, passage: Passage) -> Passage:
+def _converged(passage: Passage) -> Passage:
     """Take steps until they are round-off, in R and V as a whole and in each root."""
     previous = np.inf
     for _ in range(_MOST_STEPS):
-        _require_within_reach(equation.exponent, passage)
-        in_matrix, in_rows, in_roots = equation.step(passage)
+        _require_within_reach(passage)
+        in_matrix, in_rows, in_roots = passage.step()
         overall = max(_share(in_matrix, passage.matrix), _share(in_rows, passage.rows))
         step = max(overall, np.abs(in_roots / (passage.spectrum.values[0] + NEGLIGIBLE)).max())
         passage = replace(passage, matrix=passage.matrix + in_matrix, rows=passage.rows + in_rows)
@@ -240,10 +239,10 @@ def _share(change: Array, matrices: Array) -> float:
     return (np.abs(change).max(axis=(1, 2)) / sizes).max()
 
 
-def _require_within_reach(exponent: Exponent, passage: Passage) -> None:
+def _require_within_reach(passage: Passage) -> None:
     """Refuse a root so small that it feels the claims beyond the end of their fitted tail."""
     least = np.abs(passage.spectrum.values).min() + passage.paid
-    ends = [tail.end for tail, _ in exponent.claims if tail.index <= 1]
+    ends = [tail.end for tail, _ in passage.exponent.claims if tail.index <= 1]
     if ends and not passage.zeros and least * min(ends) < laplace.REACH:
         raise Unsupported(
             "The claims have an infinite mean, but outgrow the premium only after "
@@ -264,4 +263,4 @@ def _in_eigenvectors(passage: Passage, laws: Array) -> Passage:
     rows = np.linalg.solve(right, passage.rows)
     at_zero = slice(right.shape[-1] - len(laws), None)
     matrix[:, at_zero], rows[:, at_zero] = 0, laws
-    return Passage(matrix, rows, passage.paid, len(laws))
+    return replace(passage, matrix=matrix, rows=rows, zeros=len(laws), doubt=0.0)
