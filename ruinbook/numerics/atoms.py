@@ -1,5 +1,6 @@
 """Measures made of atoms, and their convolutions."""
 
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -7,8 +8,8 @@ from scipy import fft
 
 from ruinbook.checks import Array
 
-# Sums that differ by less than this share are one point, reached in different orders.
-_SAME = 1e-12
+# Amounts that differ by less than this share are equal, as 0.1 + 0.2 and 0.3 are.
+SAME = 1e-12
 # The finest lattice on which atoms are convolved by the fast Fourier transform.
 _MOST_STEPS = 2**18
 
@@ -22,10 +23,11 @@ class Atoms(NamedTuple):
 
     @classmethod
     def merged(cls, points: Array, masses: Array, span: float = 0.0) -> "Atoms":
-        """Atoms at positive points in any order, of which some may coincide."""
+        """Atoms at points in any order, of which some may coincide."""
         order = np.argsort(points)
-        starts = np.flatnonzero(np.diff(points[order], prepend=0) > _SAME * points[order])
-        return cls(points[order][starts], np.add.reduceat(masses[order], starts), span)
+        points, masses = points[order], masses[order]
+        apart = np.diff(points, prepend=-np.inf) > SAME * np.abs(points).max(initial=0.0)
+        return cls(points[apart], np.add.reduceat(masses, np.flatnonzero(apart)), span)
 
     def cost(self, other: "Atoms", stop: float) -> float:
         """About how many sums `convolved` has to form."""
@@ -55,7 +57,7 @@ class Atoms(NamedTuple):
         """The convolution's mass up to each x, with any atom that only round-off puts beyond."""
         few, many = sorted([self, other], key=lambda atoms: len(atoms.points))
         totals = np.append(0, np.cumsum(many.masses))
-        limits = x * (1 + 10 * _SAME)
+        limits = x * (1 + 10 * SAME)
         blocks = np.array_split(limits, len(x) * len(few.points) // _MOST_STEPS + 1)
         places = (many.points.searchsorted(b[:, None] - few.points, "right") for b in blocks)
         return np.concatenate([totals[block] @ few.masses for block in places])
@@ -68,12 +70,20 @@ def lattice_of(points: Array, stop: float) -> float:
 
 def common_span(points: Array, shortest: float) -> float:
     """The longest step of which every point is a multiple, or 0 if it is under `shortest`."""
-    span = float(points.min())
-    while span >= shortest:
-        left_over = np.abs(points - span * np.round(points / span))
-        left_over = left_over[left_over > _SAME * points.max()]
-        if not len(left_over):
-            return span
-        # Euclid's step, made an exact part of the largest point so that its error does not grow.
-        span = float(points.max() / np.round(points.max() / left_over.min()))
+    least, largest, parts = float(points.min()), float(points.max()), 1
+    while min(least, largest / parts) >= shortest:
+        places = points / largest * parts
+        misfits = places[np.abs(places - np.round(places)) > SAME * parts]
+        if not len(misfits):
+            return least if round(places.min()) == 1 else largest / parts
+        parts *= _denominator(misfits[0], SAME * parts / 2)
     return 0.0
+
+
+def _denominator(x: float, tolerance: float) -> int:
+    """That of the first convergent of the continued fraction of x which is within the tolerance."""
+    rest, before, now = Fraction(x), 0, 1
+    while abs(x - round(x * now) / now) > tolerance:
+        rest = 1 / (rest % 1)
+        before, now = now, int(rest) * now + before
+    return now

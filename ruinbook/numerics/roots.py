@@ -1,32 +1,43 @@
 """Roots of monotone functions whose scale is not known beforehand."""
 
 from collections.abc import Callable
+from fractions import Fraction
+from functools import cache
 
 import numpy as np
 from scipy import optimize
 
-_TINY = 1e-300  # near the least float, with room to divide
+ROUND_OFF = 1e-15  # a few units in the last place
+_TINY, _HUGE = 1e-300, 1e300  # near the ends of the floats, with room to multiply
+# A search for a bracket moves by this factor, and nears a limit by its square.
+_STRIDE = 4
 # How far a search goes from its start: down, before it tries zero, and up, before it gives up.
 _HALVED_RANGE, _DOUBLED_RANGE = 16, 1e30
 # A step up aims past where the chord crosses zero, as the function is likely to be convex. It grows
 # by between these factors: enough to get on, and not so far that the function underflows.
 _OVERSHOOT, _GROWTH = 1.2, np.array([1.3, 8])
-# A function that closes in on a limit is taken to move no more than this many times its last move.
+# On a staircase Brent's method is no quicker than bisection, and SciPy's 100 steps can run out.
+_MOST_STEPS = 500
+# A staircase that closes in on a limit is taken to fall no more than this many times its last fall.
 _CLOSING_IN = 64
+# And it is taken to close in only once under this share of its start, where it may long be flat.
+_FALLEN = 0.9
 
 
 def increasing_root(f: Callable[[float], float], guess: float, limit: float = np.inf) -> float:
     """Where an increasing function on (0, limit) crosses zero; `limit` if it never does."""
     low = high = min(guess, limit / 2)
     while f(high) < 0:
-        low, high = high, min(4 * high, limit - (limit - high) / 16 if limit < np.inf else limit)
-        if high >= limit * (1 - 1e-15) or high > 1e300:
+        nearer = limit - (limit - high) / _STRIDE**2 if limit < np.inf else limit
+        low, high = high, min(_STRIDE * high, nearer)
+        if high >= limit * (1 - ROUND_OFF) or high > _HUGE:
             return limit
     while low == high or f(low) > 0:
-        high, low = low, low / 4
-        if low < 1e-300:
+        high, low = low, low / _STRIDE
+        if low < _TINY:
             return 0.0
-    return float(optimize.brentq(lambda x: min(f(x), 1e300), low, high, xtol=1e-305, rtol=1e-15))
+    finite = lambda x: min(f(x), _HUGE)
+    return float(optimize.brentq(finite, low, high, xtol=_TINY * ROUND_OFF, rtol=ROUND_OFF))
 
 
 def first_crossing(
@@ -57,7 +68,7 @@ def first_crossing(
     low, high = _bracket(value, low, high)
     if not 0 < high < np.inf:
         return high
-    optimize.brentq(value, low, high, xtol=tolerance**2 * high, rtol=tolerance, maxiter=500)
+    optimize.brentq(value, low, high, xtol=tolerance**2 * high, rtol=tolerance, maxiter=_MOST_STEPS)
     return float(min(x for x in seen if seen[x] <= 0))
 
 
@@ -77,31 +88,33 @@ def _bracket(f: Callable[[float], float], low: float, high: float) -> tuple[floa
     return low, high
 
 
-def first_fraction(f: Callable[[float], float], denominator: float, tolerance: float) -> float:
-    """The least x >= 0 at which a falling staircase is zero or less; infinity if there is none.
+def first_fraction(
+    f: Callable[[Fraction], float], tolerance: float, steps_up_to: float | None = None
+) -> float:
+    """The least x >= 0 at which a decreasing function is zero or less, trying simple fractions.
 
-    It steps at fractions, with at most this `denominator`, and the higher the simpler they are.
-    So only simple ones are tried, down the Stern-Brocot tree: a / b is too small and c / d is not.
+    This is bisection with a bound on the denominator, which doubles when no fraction is left to
+    try. If f is a staircase that steps at fractions, the higher the simpler they are, then
+    `steps_up_to` is their largest denominator or infinity, and the result is the step itself.
     """
-    above = start = f(0.0)
+    f = cache(f)
+    low, high = Fraction(0), Fraction(1)
+    start = f(low)
     if start <= 0:
         return 0.0
-    (a, b), (c, d), stride, rising = (0, 1), (1, 0), 1, True
-    while b + d <= denominator and (not d or b * c * tolerance < 1):
-        if a > _DOUBLED_RANGE:
+    while f(high) > 0:
+        if high > _DOUBLED_RANGE:
             return np.inf
-        top, bottom = (
-            (a + stride * c, b + stride * d) if rising else (c + stride * a, d + stride * b)
-        )
-        too_small = (value := f(top / bottom)) > 0
-        if too_small != rising and stride > 1:
-            stride = 1
-            continue
-        stride, rising = 2 * stride if too_small == rising else 1, too_small
-        if not too_small:
-            c, d = top, bottom
-        elif stride >= _CLOSING_IN and _CLOSING_IN * (above - value) < value < 0.9 * start and d:
-            break  # it has begun to fall, and what is left of the fall comes in one step, at c / d
-        else:
-            a, b, above = top, bottom, value
-    return c / d
+        low, high = high, 2 * high
+
+    bound, largest = 1, steps_up_to or np.inf
+    while True:
+        before = f(low)
+        while low < (middle := ((low + high) / 2).limit_denominator(bound)) < high:
+            low, high = (middle, high) if f(middle) > 0 else (low, middle)
+        # If f hardly falls as `low` comes near a far simpler `high`, the rest is a step at `high`.
+        near = bound >= _CLOSING_IN * high.denominator
+        level = _CLOSING_IN * (before - f(low)) < f(low) < _FALLEN * start
+        if bound >= largest or high - low < tolerance * high or (steps_up_to and near and level):
+            return float(high)
+        bound = int(min(2 * bound, largest))

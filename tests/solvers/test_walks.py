@@ -234,7 +234,7 @@ def test_a_staircase_gives_the_edge_of_a_stair():
 def test_a_flat_start_is_not_taken_for_the_last_stair():
     """Ruin is certain up to a mean just under a whole number, and only then becomes rarer."""
     excess = lambda premium: min(1, np.exp(-600 * (premium - 0.996))) / 0.5 - 1
-    assert_allclose(first_fraction(excess, np.inf, 1e-6), 0.996 + np.log(2) / 600, 1e-6)
+    assert_allclose(first_fraction(excess, 1e-6, np.inf), 0.996 + np.log(2) / 600, 1e-6)
 
 
 def test_ruin_that_is_impossible_or_sure():

@@ -3,168 +3,110 @@
 With P the operator that averages a function of the surplus over one step, and the function held
 at 1 below zero, ruin within n steps is P^n applied to the indicator of ruin. Ultimate ruin solves
 P psi = psi, the Wiener-Hopf equation in Lindley's (1952) form, and each further solve with I - P
-gives one more moment of the time. Galerkin's method makes P a matrix.
+gives one more moment of the time. `transition` makes P a matrix.
 
-Panels widen without bound, so a heavy tail needs no cutting. Those are split in which the solution
-is rough and the walk is likely to be (weighted residuals: Becker and Rannacher, 2001). The error
-estimate is the change when each panel loses its two highest terms.
+Panels widen without bound, so a heavy tail needs no cutting. The error estimate is the change when
+each panel loses its two highest terms. While that is too large, the roughest panels are split.
 """
 
-from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from collections.abc import Callable
 
 import numpy as np
 
 from ruinbook.checks import Array
 from ruinbook.numerics import blocks
-from ruinbook.numerics.galerkin import TERMS, Kernel, basis, operator, upwinded
+from ruinbook.numerics.atoms import SAME
+from ruinbook.numerics.galerkin import TERMS, basis
 from ruinbook.numerics.inversion import TINY, Estimate
-from ruinbook.solvers.walk import mesh
-from ruinbook.solvers.walk.steps import AIM, SAME, Amount, Step, Total
+from ruinbook.solvers.walk import mesh, transition
+from ruinbook.solvers.walk.steps import AIM, Step
 
+# A dozen splits narrow a panel at least 4,000-fold. What is still rough then will stay so.
 _MOST_ROUNDS = 12
 _FEWER_TERMS = TERMS - 2
-# So many capitals stand for all in the choice of the panels to split.
-_MOST_BLAMED = 200
+# How much the squared roughness of another panel counts beside the roughness at the capital. It
+# was found by trial: less takes more rounds, and more splits panels that do not matter.
+_ELSEWHERE = 30
 
-
-class Chain(NamedTuple):
-    """P - I for each move of a step and for the whole, with so many `terms` on each panel."""
-
-    parts: list[Array]
-    change: Array
-    terms: int
-
-    def resolvent(self, discount: float = 0.0) -> Array:
-        """The inverse of (1 + discount) I - P, above zero."""
-        matrix = discount * np.eye(len(self.change) - 1) - self.change[1:, 1:]
-        return blocks.inverse(matrix, self.terms)
+# From P - I and the number of terms on a panel, a column of coefficients for each function.
+Solve = Callable[[Array, int], Array]
 
 
 def within(step: Step, u: Array, periods: Array) -> Estimate:
     """The probability of ruin within so many periods, which are whole and finite."""
     counts, column = np.unique(periods, return_inverse=True)
 
-    def solve(chain: Chain) -> Array:
-        return blocks.powers_times(chain.change, np.eye(1, len(chain.change))[0], counts)
+    def solve(change: Array, terms: int) -> Array:
+        ruined = np.eye(1, len(change))[0]
+        return blocks.powers_times(change, ruined, counts)[1:]
 
     edges = mesh.first_edges(step, u, step.steepness(u, periods), np.inf)
-    return _refine(step, edges, solve, u, column, 1 / counts[-1])
+    return _refined(step, edges, solve, u, column)
 
 
 def moments(step: Step, u: Array, order: int) -> Estimate:
     """E[T (T + 1) ... (T + k - 1) / k!; T < inf] for k from 0 to `order` (rows)."""
 
-    def solve(chain: Chain) -> Array:
-        resolvent = chain.resolvent()
-        one = 1.0 * (np.arange(len(resolvent)) % chain.terms == 0)
-        found = [one if step.certain else resolvent @ chain.change[1:, 0]]
+    def solve(change: Array, terms: int) -> Array:
+        resolvent = blocks.inverse(-change[1:, 1:], terms)
+        one = np.zeros(len(resolvent))
+        one[::terms] = 1
+        found = [one if step.certain else resolvent @ change[1:, 0]]
         for _ in range(order):
             found.append(resolvent @ found[-1])
-        return np.vstack([np.eye(1, order + 1), np.transpose(found)])
+        return np.transpose(found)
 
     decline = step.moment_limit - order
     edges = mesh.first_edges(step, u, np.full(len(u), step.exponent), decline)
     columns = np.repeat(np.arange(order + 1), len(u))
-    value, error = _refine(step, edges, solve, np.tile(u, order + 1), columns, 0.0)
-    error += np.abs(value) * ((u.max() + step.turnover) / edges[-1]) ** decline
+    value, error = _refined(step, edges, solve, np.tile(u, order + 1), columns)
+    beyond_last_edge = ((u.max() + step.turnover) / edges[-1]) ** decline
+    error += np.abs(value) * beyond_last_edge
     return Estimate(value.reshape(-1, len(u)), error.reshape(-1, len(u)))
 
 
-def _refine(
-    step: Step,
-    edges: Array,
-    solve: Callable[[Chain], Array],
-    u: Array,
-    column: Array,
-    discount: float,
-) -> Estimate:
-    """Split panels until, for each capital, its column of `solve(chain)` has settled there."""
+def _refined(step: Step, edges: Array, solve: Solve, u: Array, column: Array) -> Estimate:
+    """Split panels until, for each capital, its `column` of the solution has settled there."""
     kernels, breaks = [move.kernel(edges[-1]) for move in step.moves], mesh.breaks(step)
     if step.span:
         # The function is a staircase, which a polynomial meets in the middle of each stair.
         u = (step.stair(u) + 0.5) * step.span
     else:
-        edges = np.union1d(edges, breaks[:4])
+        edges = np.union1d(edges, breaks[: mesh.FIRST_BREAKS])
     for _ in range(_MOST_ROUNDS):
-        chain, rougher = _chains(step, kernels, edges)
-        solution = solve(chain)
+        change, coarser = transition.changes(step, kernels, edges, [TERMS, _FEWER_TERMS])
+        solution = _by_panel(solve(change, TERMS), TERMS)
+        lost = solution - _by_panel(solve(coarser, _FEWER_TERMS), _FEWER_TERMS)
         panel = edges.searchsorted(u + SAME * (u + step.scale), "right") - 1
-        rows, terms = basis(edges, panel, u), _by_panel(solution, TERMS)[panel, :, column]
-        value = (rows * terms).sum(axis=1)
-        terms[:, :_FEWER_TERMS] -= _by_panel(solve(rougher), _FEWER_TERMS)[panel, :, column]
-        error = np.abs(terms).sum(axis=1)
-        failing = np.flatnonzero(error > AIM * np.abs(value) + TINY)
-        if not len(failing) or len(edges) >= mesh.MOST_PANELS:
+        value = (basis(edges, panel, u) * solution[column, panel]).sum(axis=1)
+        error = np.abs(lost).sum(axis=2)[column, panel]
+        failing = error > AIM * np.abs(value) + TINY
+        if not failing.any() or len(edges) >= mesh.MOST_PANELS:
             break
-        failing = failing[np.unique(panel[failing] + len(edges) * column[failing], True)[1]]
-        failing = failing[:: 1 + len(failing) // _MOST_BLAMED]
-        size = np.abs(value[failing]) + error[failing]
-        scaled = solution[:, column[failing]] / size
-        blame = _blame(chain, scaled, panel[failing], rows[failing], discount)
-        # Where the blame explains only part of the error, it is all scaled up.
-        blame *= max(1, (error[failing] / size).max() / blame.max())
-        edges = mesh.split(step, edges, blame, breaks)
+        size = (np.abs(value) + error)[failing]
+        blame = _blame(solution, column[failing], panel[failing], size)
+        blame[np.diff(edges) < 1.5 * step.span] = 0  # a single stair cannot be split
+        # Roughness tells where the error comes from, and the estimate tells how large it is.
+        worst = (error[failing] / size).max()
+        edges = mesh.split(step, edges, worst * blame / (blame.max() + TINY), breaks)
     return Estimate(value, error)
 
 
-def _chains(step: Step, kernels: list[Kernel], edges: Array) -> Iterator[Chain]:
-    """The chain on these panels, with all their terms and then with fewer."""
-    wider = edges
-    if step.cushion:
-        # In a large book the premium comes in as the claims go out, so that no panels need follow
-        # the surplus up by the whole of it. Within a period it may then be below zero.
-        depths = np.union1d(np.linspace(0, step.cushion, 9), edges[edges < step.cushion / 2])
-        wider, instant = np.append(-depths[:0:-1], edges), 1e-16 * edges[1]
-        drift = operator(Amount(-instant).kernel(0.0), wider) * (-step.moves[0].top / instant)
-        matrices = [drift + operator(kernels[1], wider)]
-    else:
-        matrices = [operator(kernel, edges) for kernel in kernels]
-    for terms in (TERMS, _FEWER_TERMS):
-        kept = np.append(True, np.arange(len(matrices[0]) - 1) % TERMS < terms)
-        parts = [matrix[kept][:, kept] for matrix in matrices]
-        if step.cushion:
-            whole = blocks.exp_less_identity(upwinded(parts[0], wider, terms), terms)
-            under = (len(wider) - len(edges)) * terms
-            change = whole[under:, under:].copy()
-            change[:, 0] = whole[under:, 0] + whole[under:, 1 : 1 + under : terms].sum(axis=1)
-            change[0] = 0
-            yield Chain([change], change, terms)
-            continue
-        if isinstance(step.moves[-1], Total):
-            parts[-1] = blocks.exp_less_identity(parts[-1], terms)
-        change = _in_turn(parts[0], parts[1], terms) if len(parts) > 1 else parts[0]
-        yield Chain(parts, upwinded(change, edges, terms), terms)
-
-
-def _in_turn(first: Array, second: Array, terms: int) -> Array:
-    """P - I of two moves, from that of each."""
-    moved = first + np.eye(len(first))
-    # A premium that clears a whole panel must leave nothing in it, not even round-off.
-    own = np.arange(1, len(first)).reshape(-1, terms)
-    own = own[np.abs(moved[own[:, 0], own[:, 0]]) < 1e-14]
-    moved[own[:, :, None], own[:, None]] = 0
-    return first + moved @ second
-
-
-def _blame(chain: Chain, solution: Array, panel: Array, rows: Array, discount: float) -> Array:
-    """Each panel's worst part in the error of the given columns, each at a point of its own."""
-    points = np.arange(len(panel))
-    start = np.zeros((len(solution) // TERMS, TERMS, len(panel)))
-    start[panel, :, points] = rows
-    visits = np.vstack([0 * points, chain.resolvent(discount).T @ start.reshape(-1, len(panel))])
-    highest = np.append(False, np.arange(len(solution) - 1) % TERMS >= _FEWER_TERMS)[:, None]
-    products = np.abs(visits * (chain.change @ (highest * solution)))
-    if len(chain.parts) > 1:
-        products += np.abs(chain.parts[0].T @ visits * (chain.parts[1] @ solution))
-    blame = _by_panel(highest * products, TERMS).sum(axis=1)
-    terms = np.abs(_by_panel(solution, TERMS))
-    roughness = terms[:, _FEWER_TERMS:].sum(axis=1)
-    blame[panel, points] += roughness[panel, points]
-    # A discount stands in for a horizon, and overrates the places that are out of reach by then.
-    most = roughness / (terms[:, 0] + TINY) if discount else 1.0
-    return np.fmin(blame, most).max(axis=1)
-
-
 def _by_panel(columns: Array, terms: int) -> Array:
-    return columns[1:].reshape(-1, terms, columns.shape[1])
+    """The coefficients of functions, by column, panel and term; those not solved for are zero."""
+    return columns.T.reshape(columns.shape[1], -1, terms) @ np.eye(terms, TERMS)
+
+
+def _blame(solution: Array, column: Array, panel: Array, size: Array) -> Array:
+    """Each panel's likely part in the relative error of values of this `size`, at their worst.
+
+    A panel's roughness is the size of its highest terms. At a capital that is the error itself.
+    Elsewhere it counts relative to the larger of the two values, and about squared, because the
+    error of Galerkin's method averages out against any polynomial.
+    """
+    roughness, height = np.abs(solution[..., _FEWER_TERMS:]).sum(axis=2), np.abs(solution[..., 0])
+    least = np.full((len(solution), 1), np.inf)
+    np.minimum.at(least[:, 0], column, size)
+    blame = _ELSEWHERE * (roughness / np.maximum(height, least)).max(axis=0) ** 2
+    np.maximum.at(blame, panel, roughness[column, panel] / size)
+    return blame

@@ -1,6 +1,7 @@
 """The solver of the two random-walk models: on a lattice for atoms, and on panels for the rest."""
 
 from collections.abc import Callable
+from fractions import Fraction
 from types import ModuleType
 
 import numpy as np
@@ -8,20 +9,27 @@ from scipy import special
 
 from ruinbook.checks import Array
 from ruinbook.models import DiscreteModel, RenewalModel
-from ruinbook.numerics.atoms import common_span
+from ruinbook.numerics.atoms import SAME, common_span
 from ruinbook.numerics.inversion import TINY, Estimate
-from ruinbook.numerics.roots import first_fraction
-from ruinbook.solvers.base import Answer, Quantity, Solver
-from ruinbook.solvers.lundberg import no_coefficient
-from ruinbook.solvers.walk import lattice, panels
-from ruinbook.solvers.walk.steps import SAME, UNDERFLOW, Step
+from ruinbook.numerics.roots import ROUND_OFF, first_fraction
+from ruinbook.solvers import lundberg
+from ruinbook.solvers.base import ROUGH, Answer, Quantity, Solver
+from ruinbook.solvers.walk import panels, rounding
+from ruinbook.solvers.walk.steps import UNDERFLOW, Step
 
 # The relative error of a law's tail, which a small loading magnifies.
-_ROUNDING = 1e-14
-# A search for a capital tries this many at once, as they cost little more than one.
-_TRIED = 1000
+_FIT_ERROR = 1e-14
+# Results that differ by less than this share are level: a stair and a target, or two powers.
+_LEVEL = 1e-9
 # Panels follow jumps less well than a lattice, so they are tried only if its error is over this.
 _HOPELESS = 1e-2
+# A search for a capital tries this many at once, as they cost little more than one. It ends well
+# within the promise, or when the errors leave so many undecided that another round would not help.
+_TRIED, _NARROW, _UNDECIDED = 1000, ROUGH / 50, 50
+# With no bound to go by, the search widens by between these factors, as far as this capital.
+_WIDENING, _MOST_CAPITAL = (4, 1e20), 1e200
+# Fractions are tried as premiums on lattices of up to this many points a step.
+_COARSE = 1000
 
 
 class WalkSolver(Solver):
@@ -44,28 +52,30 @@ class WalkSolver(Solver):
         return Answer.of(self._probability(u, horizon), self.promise)
 
     def _probability(self, u: Array, horizon: Array) -> Estimate:
+        """It is 0, with no method asked, where ruin is impossible or would underflow."""
         step, result = self.step, np.zeros((2, len(u)))
         if not self._by_period and horizon.min() < np.inf:
             raise self.lacks("ruin_probability with a horizon")
         periods = np.floor(horizon * (1 + SAME))
-        if (ever := (periods == np.inf) & (step.exponent * u < UNDERFLOW)).any():
+        ever = (periods == np.inf) & (step.exponent * u < UNDERFLOW)
+        if ever.any():
             found = self._best(lambda method: method.moments(step, u[ever], 0))
             result[:, ever] = np.reshape(found, (2, -1))
         soon = (periods >= 1) & (periods < np.inf)
         if soon.any():
-            reached = u[soon] < periods[soon] * (step.top - SAME * step.turnover)
-            soon[soon] = reached & (step.steepness(u[soon], periods[soon]) < np.inf)
+            soon[soon] = step.reaches(u[soon], periods[soon])
         if soon.any():
             found = self._best(lambda method: method.within(step, u[soon], periods[soon]))
             result[:, soon] = np.reshape(found, (2, -1))
         value, error = result
-        return Estimate(value, error + (ever | soon) * self._passed_on(u, periods, np.abs(value)))
+        passed_on = self._passed_on(u, periods, np.abs(value))
+        return Estimate(value, error + np.where(ever | soon, passed_on, 0.0))
 
     def moments(self, u: Array, of: Quantity, order: int) -> Answer:
         if of != "time" or not self._by_period:
             raise self.lacks(f"ruin_moments of the {of}")
         step, result = self.step, np.full((order + 1, len(u)), np.inf)
-        finite = int(np.clip(np.ceil(step.moment_limit - 1e-9) - 1, 0, order))
+        finite = int(np.clip(np.ceil(step.moment_limit - _LEVEL) - 1, 0, order))
         result[0] = 1
         if not finite:
             return Answer(result)
@@ -74,39 +84,41 @@ class WalkSolver(Solver):
                 f"u={u.max():g} makes ruin too rare for its moments: take less capital"
             )
         rising, error = self._best(lambda method: method.moments(step, u, finite))
-        k = np.arange(finite + 1)
-        to_powers = (
-            special.stirling2(k[:, None], k) * special.factorial(k) * (-1.0) ** (k[:, None] - k)
-        )
+        # Stirling's numbers turn T (T + 1) ... (T + k - 1) / k! into the powers T**n.
+        n, k = np.ogrid[: finite + 1, : finite + 1]
+        to_powers = special.stirling2(n, k) * special.factorial(k) * (-1.0) ** (n - k)
         with np.errstate(divide="ignore", invalid="ignore"):
             value = result[: finite + 1] = to_powers @ rising / rising[0]
             error = np.abs(to_powers) @ error / np.abs(rising[0])
         error += value * finite * self._passed_on(u, np.inf, rising[0]) / (rising[0] + TINY)
-        answer = Answer.of(Estimate(value, error / (1 + k[:, None])), self.promise)
+        # Each solve is allowed its own error, and the power n has taken n + 1.
+        answer = Answer.of(Estimate(value, error / (n + 1)), self.promise)
         return answer._replace(value=result)
 
     def capital(self, target: float, horizon: float) -> Answer:
+        """One solve gives every capital, so each round of this search tries many."""
         step = self.step
         if self.harmless or (horizon == np.inf and step.certain):
-            return Answer(np.array(0.0 if self.harmless else np.inf))
-        if (high := step.enough(target, horizon)) == np.inf:
-            high = step.scale * -np.log(target)
-        u = np.linspace(0, high, _TRIED)
+            return super().capital(target, horizon)
+        top = step.enough(target, horizon)
+        u = np.linspace(0, top if top < np.inf else step.scale * -np.log(target), _TRIED)
         while True:
             value, error = self._probability(u, np.full(_TRIED, horizon))
-            # A stair that is level with the target meets it.
-            met = value + np.outer([-1, 0, 1], error) <= target * (1 + 1e-9)
-            least, first, most = np.where(met.any(axis=1), met.argmax(axis=1), _TRIED - 1)
-            if not met[1].any() and not u[0]:
-                if u[-1] > 1e200:
+            perhaps, likely, surely = (
+                _first(chance <= target * (1 + _LEVEL))
+                for chance in (value - error, value, value + error)
+            )
+            if likely == _TRIED and not u[0]:
+                if u[-1] > _MOST_CAPITAL:
                     return Answer(np.array(np.inf))
-                further = u[-1] * np.clip(u[-1] / step.scale, 4, 1e20)
+                further = u[-1] * np.clip(u[-1] / step.scale, *_WIDENING)
                 u = np.append(0.0, np.geomspace(u[-1] / 2, further, _TRIED - 1))
                 continue
-            found, low, high = u[first], u[max(least - 1, 0)], u[most]
+            low, found, high = u.take([perhaps - 1, likely, surely], mode="clip")
             if high - low < step.span:
+                # Twelve digits make 0.3 of three times 0.1.
                 return Answer(np.array(float(f"{step.stair(found) * step.span:.12g}")))
-            if not first or most - least > _TRIED / 20 or high - low < self.promise / 50 * found:
+            if not likely or surely - perhaps > _UNDECIDED or high - low < _NARROW * found:
                 return Answer(np.array(found), (high - low) / 2 / (found + step.scale))
             u = np.linspace(low, high, _TRIED)
 
@@ -118,65 +130,72 @@ class WalkSolver(Solver):
         horizon: float,
         guess: float,
     ) -> Answer:
-        """On a lattice the probability jumps at fractions, so they are tried."""
-        free = solver_at(0.0)
-        unit = free.step.span if self.step.listed and isinstance(free, WalkSolver) else 0.0
-        if unit and 0 < u < np.inf:
-            unit = common_span(np.array([unit, u]), unit / _TRIED)
-        if not unit * _TRIED > self.step.turnover or u < 0:
+        """On a coarse lattice, simple fractions of its unit are exact and quick to try.
+
+        The probability jumps where n periods' premiums and the capital add up to a sum of claims.
+        If the capital is on the lattice too, that premium is a fraction with the denominator n.
+        """
+        step = Step(self.model._with_premium(guess))
+        unit, shortest = Step(self.model._with_premium(0.0)).span, step.turnover / _COARSE
+        if not step.listed or unit <= shortest or not 0 <= u < np.inf:
             return super().premium(solver_at, u, target, horizon, guess)
+        with_capital = common_span(np.array([unit, u or unit]), shortest)
+        period = 1.0
         if not self._by_period:
-            unit /= (
-                common_span(self.model.waits.tail.edges[1:], self.model.waits.mean / _TRIED) or 1
-            )
+            period = common_span(self.model.waits.tail.edges[1:], self.model.waits.mean / _COARSE)
+        unit = (with_capital or unit) / (period or 1.0)
         answers = {}
 
-        def excess(fraction: float) -> float:
-            answers[fraction] = solver_at(fraction * unit).probability_at(u, horizon)
-            return float(answers[fraction].value[0] / target - 1 - 1e-9)
+        def excess(fraction: Fraction) -> float:
+            answer = answers[float(fraction)] = solver_at(unit * fraction).probability_at(
+                u, horizon
+            )
+            return float(answer.value[0] / target - 1 - _LEVEL)
 
-        found = first_fraction(excess, horizon, self.promise / 4)
+        found = first_fraction(excess, ROUGH / 4, horizon if with_capital and period else None)
         return answers.get(found, Answer(np.ones(1)))._replace(value=np.array(found * unit))
 
     def adjustment_coefficient(self) -> float:
         step = self.step
-        if not step.decay:
-            raise no_coefficient(
-                "its claims have a heavy tail, so E[exp(rY)] is infinite for r > 0"
-            )
-        if self.harmless:
-            raise no_coefficient("its ruin is impossible")
-        if step.certain:
-            raise no_coefficient(
-                f"it has no net profit (its mean gain is {self.model.net_profit:g})"
-            )
-        if step.exponent == step.decay and not step.reaches_root:
-            raise no_coefficient(
-                f"E[exp(rY)] ends at r = {step.decay:.6g} before it has caught up with the premium"
-            )
-        return step.exponent
+        heavy = "" if step.decay else "the law of its claims"
+        lundberg.refuse_if_none(heavy, self.harmless, self.model.net_profit)
+        if step.exponent < step.decay:
+            return step.exponent
+        # Only at a pole does the cumulant still grow so near to its end.
+        near, nearer = (step.cumulant(step.decay * (1 - gap)) for gap in (_LEVEL, _FIT_ERROR))
+        excess = lambda r: step.cumulant(r) / r
+        return lundberg.root(excess, step.scale, step.gain, step.decay, pole=nearer > near + 1)
 
     def _best(self, ask: Callable[[ModuleType], Estimate]) -> Estimate:
-        """The answer of the lattice if it has one worth the name, or else the better of the two."""
+        """The answer of a lattice if it has one worth the name, or else the better of the two."""
         if not self.step.listed:
             return ask(panels)
-        first = ask(lattice)
+        first = ask(rounding)
         if Answer.of(first, self.promise).error <= _HOPELESS:
             return first
         second = ask(panels)
-        better = first.error < second.error
-        return Estimate(*(np.where(better, *pair) for pair in zip(first, second, strict=True)))
+        value = np.where(first.error < second.error, first.value, second.value)
+        return Estimate(value, np.fmin(first.error, second.error))
 
     def _passed_on(self, u: Array, periods: Array | float, value: Array) -> Array:
-        """What the errors in the laws do to a probability."""
+        """What the errors in the laws do to a probability.
+
+        They shift the drift, which tells the more, the smaller the loading and the longer the time.
+        """
         step = self.step
         if step.listed:
             return 0 * u
-        misfit = _ROUNDING + max(tail.error for tail in step.tails)
-        lasting = np.minimum(step.turnover / (abs(step.gain) + TINY), np.sqrt(periods))
-        error = value * misfit * (1 + np.nan_to_num(lasting) * -np.log(value.clip(TINY, 1)))
-        error += sum(tail.doubt for tail in step.tails) / step.turnover * np.fmax(lasting, 1)
+        magnified = np.minimum(step.turnover / (abs(step.gain) + TINY), np.sqrt(periods))
+        misfit = _FIT_ERROR + max(tail.error for tail in step.tails)
+        error = value * misfit * (1 + np.nan_to_num(magnified) * -np.log(value.clip(TINY, 1)))
+        error += sum(tail.doubt for tail in step.tails) / step.turnover * np.fmax(magnified, 1)
         if len(step.moves) > 1 and not self._by_period:
-            # The chance of a very short wait is known absolutely, not relatively.
-            error += _ROUNDING / 10 * step.moves[1].tails[0](u + step.turnover / 1e9)
+            # The chance of a very short wait, and so of ruin by the first claim, is known only to
+            # round-off.
+            error += ROUND_OFF * step.moves[1].tails[0](u + _LEVEL * step.turnover)
         return error
+
+
+def _first(flags: Array) -> int:
+    """The index of the first that is true, or their number if none is."""
+    return int(np.append(flags, True).argmax())

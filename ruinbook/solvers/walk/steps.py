@@ -13,22 +13,27 @@ from ruinbook.checks import Array
 from ruinbook.laws import Size
 from ruinbook.laws.signed import Signed
 from ruinbook.models import DiscreteModel, InverseGaussianProcess, Process, RenewalModel
-from ruinbook.numerics.atoms import common_span
+from ruinbook.numerics.atoms import SAME, common_span
 from ruinbook.numerics.fitting import extended
 from ruinbook.numerics.galerkin import Kernel
 from ruinbook.numerics.piecewise import Piecewise
 from ruinbook.numerics.roots import increasing_root
+from ruinbook.solvers.walk.chernoff import Chernoff
 
-# The relative error that refinement tries for.
+# The relative error that refinement tries for: just within the promise.
 AIM = 8e-6
-# Amounts that differ by less than this share are equal, as 0.1 + 0.2 and 0.3 are.
-SAME = 1e-12
-# The exponential of minus this is where laws are cut off.
+# Laws are cut off at about the exponential of minus this.
 UNDERFLOW = 640.0
-# And the exponential of minus this is a probability that changes no result.
-_UNLIKELY = 25.0
+# The exponential of minus this is a probability that changes no result.
+UNLIKELY = 26.0
+# Over 1 / 200 of UNDERFLOW an exponential falls 25-fold, which Gauss's rule follows to round-off.
+_PIECES = 200
 # A tail that starts with this many steps is that of a discrete law, though the rest is smoothed.
 _MANY_STEPS = 1000
+# On a finer lattice than this share of the largest amount, any amounts at all would seem to fit.
+_FINEST = 1e-8
+# A capital this many spans under a stair is on it, but for round-off.
+_ON_THE_STAIR = 1e-9
 _NOTHING = Piecewise.zero()
 
 
@@ -71,8 +76,8 @@ class Amount:
         """The amounts that have a probability of their own, and those probabilities."""
         (over, upper), (under, lower) = _jumps(self.above), _jumps(self.below)
         points = self.origin + np.concatenate([-under, [0], over])
-        rest = 1 - self.above(0.0) - self.below(0.0)
-        masses = np.concatenate([lower, [rest * (rest > SAME)], upper])
+        at_origin = 1 - self.above(0.0) - self.below(0.0)
+        masses = np.concatenate([lower, [at_origin if at_origin > SAME else 0.0], upper])
         return _snapped(points, self.origin)[masses > 0], masses[masses > 0]
 
     def kernel(self, reach: float) -> Kernel:
@@ -81,25 +86,33 @@ class Amount:
 
         def signed_tail(x: Array) -> Array:
             distance = x - self.origin
-            return np.where(distance >= 0, above(distance) - (x < 0), (x >= 0) - below(-distance))
+            over, under = above(distance), below(-distance)
+            # Each is taken from the side on which it is small, and so keeps its digits.
+            more = np.where(distance >= 0, over, 1 - under)
+            less = np.where(distance >= 0, 1 - over, under)
+            return np.where(x >= 0, more, -less)
 
         ends = [sign * f.edges for sign, f in ((1, above), (-1, below)) if not f.is_zero]
         edges = _snapped(self.origin + np.concatenate([[0.0], *ends]), self.origin)
         return Kernel(signed_tail, np.unique(np.append(edges, 0.0) if edges.any() else [0.0, 1.0]))
 
     def cumulant(self, r: float) -> float:
-        """log E[exp(r amount)], for r > 0."""
-        # Measured from zero, or from the origin if that is higher, nothing overflows at the root.
+        """log E[exp(r amount)], for r > 0.
+
+        With Y the amount less the origin and any s, (E[exp(r (Y - s))] - 1) / r is the integral of
+        exp(r (x - s)) against P(Y > x) over s, less that against P(Y <= x) under s. We take the s
+        at which the amount is zero, or else 0, so that nothing overflows at the root.
+        """
         start = max(-self.origin, 0.0) if self.size else 0.0
-        cuts = np.linspace(0, UNDERFLOW / r, 200)
         over = self.share * self.size.tilted_mean(r, start) if self.size else 0.0
+        cuts = np.linspace(0, UNDERFLOW / r, _PIECES)
         x, masses = self.below.quadrature(cuts)
         under = masses @ np.exp(-r * (start + x))
         if start:
-            x, weights, values = self.above.sample(
-                np.unique(np.clip([*self.above.edges, *(start - cuts)], 0, start))
-            )
-            under += (weights * (1 - values * (x < self.above.end)) * np.exp(r * (x - start))).sum()
+            edges = np.unique(np.append(self.above.edges, start - cuts).clip(0, start))
+            x, weights, tail = self.above.sample(edges)
+            cdf = np.where(x < self.above.end, 1 - tail, 1.0)
+            under += (weights * cdf * np.exp(r * (x - start))).sum()
         with np.errstate(divide="ignore"):
             return r * (self.origin + start) + float(np.log1p(max(r * (over - under), -1)))
 
@@ -124,12 +137,8 @@ class Total:
     @cached_property
     def atoms(self) -> tuple[Array, Array]:
         """The claim sizes that have a rate of their own, and those rates."""
-        smooth = (np.empty(0), np.empty(0))
-        found = (
-            smooth if isinstance(p, InverseGaussianProcess) else _jumps(p.tail)
-            for p in self.classes
-        )
-        points, rates = map(np.concatenate, zip(*found, strict=True))
+        found = [_jumps(p.tail) for p in self.classes if not isinstance(p, InverseGaussianProcess)]
+        points, rates = np.hstack([np.empty((2, 0)), *found])
         return points, rates
 
     def kernel(self, reach: float) -> Kernel:
@@ -150,7 +159,8 @@ class Step:
         self.gain = model.net_profit
         if isinstance(model, RenewalModel) and self.gain:
             self.gain *= model.waits.mean
-        self.moves = first, *_ = _moves(model)
+        self.moves = _moves(model)
+        first = self.moves[0]
         assert isinstance(first, Amount)
         self.tails = [tail for move in self.moves for tail in move.tails if not tail.is_zero]
         self.decay = min(move.decay for move in self.moves)
@@ -201,36 +211,27 @@ class Step:
             return 0.0
         return increasing_root(lambda r: self.cumulant(r) / r, 1 / self.scale, self.decay)
 
-    @property
-    def reaches_root(self) -> bool:
-        """Whether the cumulant, which has no root before its end, is at zero or at a pole there."""
-        near, nearer = (self.cumulant(self.decay * (1 - gap)) for gap in (1e-9, 1e-14))
-        return nearer > near + 1 or abs(nearer) < 1e-6 * self.decay * self.gain < np.inf
+    @cached_property
+    def chernoff(self) -> Chernoff:
+        """Bounds from rates that suit capitals from far under a claim to far over the turnover."""
+        lengths = np.geomspace(1e-2 * self.scale, 1e4 * self.turnover, 24)
+        rates = 1 / (lengths + 1 / self.decay) if self.decay else np.empty(0)
+        return Chernoff(self.cumulant, np.append(0.0, rates))
 
     def steepness(self, u: Array, periods: Array) -> Array:
-        """The rate at which ruin within so many periods becomes rarer, by Chernoff's bound.
+        """The rate at which ruin within so many periods becomes rarer as the capital grows."""
+        return np.maximum(self.chernoff.least(u, periods)[1], self.exponent)
 
-        It is infinite where the bound shows that the probability underflows.
-        """
-        if not self.decay:
-            return np.zeros(len(u))
-        rates, cumulants = self._cumulants
-        bounds = np.outer(periods, np.maximum(cumulants, 0)) - np.outer(u, rates)
-        best = np.maximum(rates[bounds.argmin(axis=1)], self.exponent)
-        return np.where(bounds.min(axis=1) < -UNDERFLOW, np.inf, best)
+    def reaches(self, u: Array, periods: Array) -> Array:
+        """Whether ruin within so many periods is possible, and not sure to underflow."""
+        possible = u < periods * (self.top - SAME * self.turnover)
+        return possible & (self.chernoff.least(u, periods)[0] > -UNDERFLOW)
 
     def enough(self, probability: float, periods: float) -> float:
         """A capital that is safe enough, by Lundberg's or Chernoff's bound; infinite if none."""
-        found = [-np.log(probability) / self.exponent] if self.exponent else []
-        if self.decay and periods < np.inf:
-            rates, cumulants = (column[1:] for column in self._cumulants)
-            found += list((periods * np.maximum(cumulants, 0) - np.log(probability)) / rates)
-        return min(found, default=np.inf)
-
-    @cached_property
-    def _cumulants(self) -> tuple[Array, Array]:
-        rates = 1 / (np.geomspace(1e-2 * self.scale, 1e4 * self.turnover, 24) + 1 / self.decay)
-        return np.append(0.0, rates), np.fmin([0.0, *map(self.cumulant, rates)], 1e100)
+        rarity = -np.log(probability)
+        for_ever = rarity / self.exponent if self.exponent else np.inf
+        return min(for_ever, self.chernoff.level(rarity, periods)) if periods < np.inf else for_ever
 
     @cached_property
     def cushion(self) -> float:
@@ -239,14 +240,13 @@ class Step:
         It is 0 unless that is less than the premium itself, as in a large book.
         """
         premium, total = -self.moves[0].top, self.moves[-1]
-        if (
-            not isinstance(total, Total)
-            or premium <= 0
-            or sum(f(0.0) for f in self.claims) < _UNLIKELY
-        ):
+        if not isinstance(total, Total) or premium <= 0:
             return 0.0
-        rates = _UNLIKELY / premium * 2 ** np.arange(0.5, 14, 0.75)
-        least = min((_UNLIKELY + max(r * premium + total.cumulant(-r), 0)) / r for r in rates)
+        if sum(tail(0.0) for tail in self.claims) < UNLIKELY:  # a period may have no claim at all
+            return 0.0
+        cushions = premium * np.geomspace(0.7, 1e-4, 18)
+        gains = Chernoff(lambda r: r * premium + total.cumulant(-r), UNLIKELY / cushions)
+        least = gains.level(UNLIKELY)
         return least if least < premium * (1 - SAME) else 0.0
 
     @cached_property
@@ -260,15 +260,15 @@ class Step:
         if any(tail.coefficients[:_MANY_STEPS, 1:].any() for tail in self.tails):
             return 0.0
         points = np.abs(np.concatenate([move.atoms[0] for move in self.moves]))
-        # On a finer lattice, any amounts at all would seem to fit.
-        return common_span(points[points > 0], 1e-8 * points.max()) if points.any() else 1.0
+        return common_span(points[points > 0], _FINEST * points.max()) if points.any() else 1.0
 
     def stair(self, u: Array) -> Array:
         """How many whole spans each capital holds."""
-        return np.floor(u / self.span * (1 + SAME) + 1e-9)
+        return np.floor(u / self.span * (1 + SAME) + _ON_THE_STAIR)
 
 
 def _moves(model: DiscreteModel | RenewalModel) -> list[Amount | Total]:
+    """The moves of one step, of which the first is an `Amount`."""
     if isinstance(model, RenewalModel):
         # What every wait earns goes with the claim, so a constant wait leaves a single move.
         waits = model.waits.tail
