@@ -110,6 +110,24 @@ def integer_claims_by_horizon(masses, rate, premium, u, t):
     return ruined
 
 
+def integer_claims_density(rates, premium, u, t):
+    """The density of T by class, where rates[i, k] is the rate of class i's claims of size k.
+
+    Between whole values of the surplus, the total of the paths still alive is compound Poisson.
+    """
+    top = floor(u + premium * t)
+    times = np.append((np.arange(floor(u) + 1, top + 1) - u) / premium, t)
+    # The weight keeps the totals that wrap round under the round-off.
+    size, weight = 4 * (top + 1), np.exp(-8 * np.arange(top + 1) / (top + 1))
+    rates = np.pad(rates, [(0, 0), (0, top + 1)])
+    exponent = np.fft.rfft(rates.sum(axis=0)[: top + 1] * weight, size) - rates.sum()
+    alive = np.ones(1)
+    for allowed, length in enumerate(np.diff(times, prepend=0), start=floor(u)):
+        alive = np.fft.irfft(np.fft.rfft(alive, size) * np.exp(length * exponent))[: allowed + 1]
+    above = rates.sum(axis=1, keepdims=True) - rates.cumsum(axis=1)
+    return above[:, top::-1] @ (alive / weight)
+
+
 def pareto(shape, premium, u):
     """The ruin probability for rate 1 and lomax(shape) claims, as an integral on the branch cut."""
 

@@ -10,7 +10,8 @@ from ruinbook.laws.meshing import integrate_density, mesh
 from ruinbook.laws.scipy_adapter import Adapter
 from ruinbook.laws.size import Shape, Size
 from ruinbook.laws.survey import Survey
-from ruinbook.numerics.piecewise import NEGLIGIBLE, Piecewise
+from ruinbook.numerics.floats import NEGLIGIBLE
+from ruinbook.numerics.piecewise import Piecewise
 
 # Beyond this many, the atoms of a law on the integers are dense enough to pass for a density.
 _EXACT_ATOMS = 4096

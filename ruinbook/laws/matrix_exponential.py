@@ -16,7 +16,8 @@ from ruinbook import checks
 from ruinbook.checks import Array, brief
 from ruinbook.laws.size import Shape, Size
 from ruinbook.numerics.fitting import fit, graded
-from ruinbook.numerics.piecewise import NEGLIGIBLE, Piecewise
+from ruinbook.numerics.floats import NEGLIGIBLE
+from ruinbook.numerics.piecewise import Piecewise
 from ruinbook.numerics.rate_matrices import propagate, reachable
 
 Draw = Callable[[np.random.Generator, Shape], Array]

@@ -9,7 +9,7 @@ from ruinbook.checks import Array
 from ruinbook.laws.from_scipy import as_size
 from ruinbook.laws.scipy_adapter import Adapter
 from ruinbook.laws.size import Shape, Size
-from ruinbook.numerics.piecewise import NEGLIGIBLE
+from ruinbook.numerics.floats import NEGLIGIBLE
 
 # A law on the integers is listed atom by atom, to at most this far from its median.
 _LISTED = 2**18

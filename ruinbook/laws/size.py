@@ -9,7 +9,8 @@ import numpy as np
 from ruinbook.checks import Array
 from ruinbook.errors import AccuracyWarning
 from ruinbook.numerics.fitting import graded
-from ruinbook.numerics.piecewise import NEGLIGIBLE, Piecewise
+from ruinbook.numerics.floats import NEGLIGIBLE
+from ruinbook.numerics.piecewise import Piecewise
 from ruinbook.numerics.quadrature import gauss_rule
 
 Shape = int | tuple[int, ...]

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from ruinbook.checks import Array
-from ruinbook.numerics.piecewise import NEGLIGIBLE
+from ruinbook.numerics.floats import NEGLIGIBLE
 
 # The octaves surveyed: they cover any unit of money from 2**-100 to 2**100.
 _NEAREST, _FURTHEST = -160, 400

@@ -7,9 +7,8 @@ import numpy as np
 from scipy import fft
 
 from ruinbook.checks import Array
+from ruinbook.numerics.floats import JUST_PAST, SAME
 
-# Amounts that differ by less than this share are equal, as 0.1 + 0.2 and 0.3 are.
-SAME = 1e-12
 # The finest lattice on which atoms are convolved by the fast Fourier transform.
 _MOST_STEPS = 2**18
 
@@ -57,7 +56,7 @@ class Atoms(NamedTuple):
         """The convolution's mass up to each x, with any atom that only round-off puts beyond."""
         few, many = sorted([self, other], key=lambda atoms: len(atoms.points))
         totals = np.append(0, np.cumsum(many.masses))
-        limits = x * (1 + 10 * SAME)
+        limits = x * JUST_PAST
         blocks = np.array_split(limits, len(x) * len(few.points) // _MOST_STEPS + 1)
         places = (many.points.searchsorted(b[:, None] - few.points, "right") for b in blocks)
         return np.concatenate([totals[block] @ few.masses for block in places])

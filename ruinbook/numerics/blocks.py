@@ -10,7 +10,10 @@ from ruinbook.checks import Array
 
 # Smaller matrices are multiplied whole, zeros and all.
 _WORTH_HALVING = 120
-_TAYLOR_TERMS = 6
+# A matrix is scaled to a norm of about 2**-_SPARE_SQUARINGS, where these terms are enough.
+_TAYLOR_TERMS, _SPARE_SQUARINGS = 6, 5
+# Even a small matrix is scaled as if it had this norm, so that high powers are reached.
+_LEAST_NORM = 16
 
 
 def inverse(matrix: Array, block: int) -> Array:
@@ -43,7 +46,7 @@ def exp_less_identity(matrix: Array, block: int) -> Array:
 
     The scaling goes beyond the norm, for the sake of tiny entries that only a high power reaches.
     """
-    squarings = int(np.log2(np.abs(matrix.diagonal()).max() + 16)) + 5
+    squarings = int(np.log2(np.abs(matrix.diagonal()).max() + _LEAST_NORM)) + _SPARE_SQUARINGS
     scaled = matrix / 2**squarings
     change = scaled / _TAYLOR_TERMS
     for k in range(_TAYLOR_TERMS - 1, 0, -1):

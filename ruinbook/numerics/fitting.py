@@ -14,7 +14,8 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from ruinbook.checks import Array
-from ruinbook.numerics.piecewise import NEGLIGIBLE, NODES, ORDER, TO_COEFFICIENTS, Piecewise
+from ruinbook.numerics.floats import NARROWEST, NEGLIGIBLE, ROUND_OFF
+from ruinbook.numerics.piecewise import NODES, ORDER, TO_COEFFICIENTS, Piecewise
 from ruinbook.numerics.quadrature import doubling
 from ruinbook.progress import batches
 
@@ -26,12 +27,12 @@ _PLACES = (1 + np.append(NODES, _ENDS)[:, None]) / 2
 _GAPS = np.column_stack([legendre.legvander(_ENDS, ORDER - 1) @ TO_COEFFICIENTS.T, -np.eye(2)])
 _TO_MISFITS = np.vstack([_GAPS / 4, np.pad(TO_COEFFICIENTS.T[-2:], ((0, 0), (0, 2))) / 8])
 
+# The usual tolerances: just above the round-off of a panel's coefficients, and for far panels.
+_TOLERANCE, _FAR_TOLERANCE = 1e-13, 1e-10
 # A panel is split in this many, which reaches a kink in half the calls that halving would take.
 _PARTS = 4
 # More panels than this would slow down everything that uses the fit; it stops and reports.
 _MAX_PANELS = 40_000
-# The relative error with which a point is placed in a panel, and the width of ten such errors.
-_ROUNDING, _NARROWEST = 1e-15, 1e-14
 # A panel with less than this share of the largest one's area is far out, and needs fewer digits.
 _FAR_SHARE = 1e-6
 # A misfit that splitting leaves at over this share of what it was is a kink, or it is noise.
@@ -51,7 +52,7 @@ _SPARE = 0.01
 _CHECKED, _AT_ONCE = 1000, 10_000
 
 
-def graded(scale: float, octaves: int, depth: int = 60) -> Array:
+def graded(scale: float, octaves: int, depth: int) -> Array:
     """Edges from 0 to scale * 2**octaves that double, and shrink faster down to 2**-depth of it."""
     coarse = np.arange(-depth, -_FINE_OCTAVES, _COARSE_STEP)
     return np.append(0.0, scale * 2.0 ** np.append(coarse, np.arange(-_FINE_OCTAVES, octaves + 1)))
@@ -60,9 +61,9 @@ def graded(scale: float, octaves: int, depth: int = 60) -> Array:
 def fit(
     function: Callable[[Array], Array],
     edges: Array,
-    tolerance: float = 1e-13,
+    tolerance: float = _TOLERANCE,
     floor: Callable[[Array], Array | float] = lambda x: 0.0,
-    far_tolerance: float = 1e-10,
+    far_tolerance: float = _FAR_TOLERANCE,
 ) -> Piecewise:
     """Split panels until each holds `function` to a relative `tolerance`, or within `floor(x)`.
 
@@ -71,7 +72,7 @@ def fit(
     reach is in its `error`, as a share of its area.
     """
     left, right = edges[:-1], edges[1:]
-    parents_misfit = None
+    parents_misfit = np.empty(0)
     starts: list[Array] = []
     rows, largest_area, missed = [], 0.0, 0.0
     while left.size:
@@ -85,20 +86,14 @@ def fit(
         is_far = size * right < _FAR_SHARE * largest_area
         allowed = size * np.where(is_far, max(tolerance, far_tolerance), tolerance)
         # No fit can beat the change that rounding x makes in the function.
-        allowed += _ROUNDING * np.ptp(values, axis=0) * (right / width)
+        allowed += ROUND_OFF * np.ptp(values, axis=0) * (right / width)
         good = misfit <= allowed + floor(right) + NEGLIGIBLE
-        good |= (left == 0) | (width <= _NARROWEST * right)
+        good |= (left == 0) | (width <= NARROWEST * right)
 
         final = good.copy()
-        if parents_misfit is not None:
+        if parents_misfit.size:
             stalled = misfit > _STALLED * parents_misfit
-            alike = np.repeat(stalled.reshape(-1, _PARTS).sum(axis=1), _PARTS)
-            unfelt = _UNFELT * largest_area
-            noise = misfit < _NOISE_TOLERANCES * tolerance * size
-            noise |= (misfit < _COMMON_NOISE * size) & (alike == _PARTS)
-            noise |= (misfit * right < unfelt) & (misfit < _SLIGHT * size)
-            noise |= (misfit * width < unfelt) & (width < _NARROW * right) & (alike > 1)
-            final |= stalled & noise
+            final |= _is_noise(stalled, misfit, size, (left, right), tolerance, largest_area)
         if _PARTS * np.count_nonzero(~final) + sum(map(len, starts)) > _MAX_PANELS:
             final[:] = True
 
@@ -114,6 +109,24 @@ def fit(
     edges, coefficients = np.append(lefts[order], edges[-1]), np.concatenate(rows)[order]
     area = np.diff(edges) @ np.abs(coefficients[:, 0])
     return Piecewise(edges, coefficients, error=float(missed / area) if area else 0.0)
+
+
+def _is_noise(
+    stalled: Array,
+    misfit: Array,
+    size: Array,
+    panels: tuple[Array, Array],
+    tolerance: float,
+    largest_area: float,
+) -> Array:
+    """Which of the panels whose misfit has `stalled` hold noise, and not a kink."""
+    (left, right), unfelt = panels, _UNFELT * largest_area
+    width, alike = right - left, np.repeat(stalled.reshape(-1, _PARTS).sum(axis=1), _PARTS)
+    noise = misfit < _NOISE_TOLERANCES * tolerance * size
+    noise |= (misfit < _COMMON_NOISE * size) & (alike == _PARTS)
+    noise |= (misfit * right < unfelt) & (misfit < _SLIGHT * size)
+    noise |= (misfit * width < unfelt) & (width < _NARROW * right) & (alike > 1)
+    return stalled & noise
 
 
 def _split(left: Array, right: Array) -> tuple[Array, Array]:

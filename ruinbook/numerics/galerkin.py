@@ -28,6 +28,8 @@ _SIGNS = (-1.0) ** np.arange(TERMS)
 _NORMS = 2 * np.arange(2 * TERMS) + 1
 # Pairs of panels are taken this many at a time, which keeps their arrays in the cache.
 _PAIRS = 2048
+# The multiple of the diffusion that `upwinded` leaves in place, for stability.
+_KEPT = 4
 
 
 class Kernel:
@@ -112,7 +114,8 @@ def upwinded(matrix: Array, edges: Array, terms: int) -> Array:
     up = widths[:-1] * matrix[lower, [upper, upper + terms - 1]] * [[1], [signs[-1]]]
     # On a wide panel, the highest polynomial flows as the constant does. What it lacks of that
     # measures diffusion, and a multiple must stay for the method to be stable.
-    spare = np.minimum(down[0], up[0]) - 4 * (np.abs(down[0] - down[1]) + np.abs(up[0] - up[1]))
+    diffusion = np.abs(down[0] - down[1]) + np.abs(up[0] - up[1])
+    spare = np.minimum(down[0], up[0]) - _KEPT * diffusion
     jump, result = np.append(np.ones(terms), -signs), matrix.copy()
     for edge in np.flatnonzero(spare > 0):
         both = slice(lower[edge], upper[edge] + terms)
@@ -159,7 +162,7 @@ def _overlaps() -> Array:
         inner = np.einsum("rzta,ztb,zt->zrab", wide, narrow, (high - low) / 2 * weights)
         table.append(np.tensordot(_AT_NODES.T * _WEIGHTS / 4, inner, 1))
     in_ratio = np.linalg.inv(legendre.legvander(nodes, TERMS - 1))
-    return np.einsum("qr,ikrab->ikqab", in_ratio, np.array(table)).reshape(6 * TERMS, -1)
+    return np.einsum("qr,ikrab->ikqab", in_ratio, np.array(table)).reshape(-1, TERMS**3)
 
 
 def _nodes(low: Array, high: Array) -> Array:

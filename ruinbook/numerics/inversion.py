@@ -19,8 +19,9 @@ import numpy as np
 from scipy import special
 
 from ruinbook.checks import Array
+from ruinbook.numerics.floats import TINY
 from ruinbook.numerics.series import powers
-from ruinbook.progress import still_working, working
+from ruinbook.progress import batches, still_working, working
 
 # Over a period of 4x, a damping of exp(-7) up to x leaves exp(-28) = 7e-13 of wrapped-round
 # function, and magnifies round-off by exp(7), to about as much.
@@ -32,13 +33,15 @@ LEVELS = 3
 # A result is checked on a period that is longer by one of this many parts; 15 and 16 both
 # suit an FFT.
 PARTS = 15
-# Errors under this do not count: laws are cut off, and floats run out, a little further down.
-TINY = 1e-260
-# A doubling that cuts an error by less than this factor has stalled. If that error is also under
-# _NOISE of the largest value, it is round-off.
-_GAIN, _NOISE = 1.3, 1e-8
-# A second period that misses the aim by less than this factor is not worth a doubling.
-_NEAR_MISS = 4
+# The terms of a first try, which settle most smooth functions, and the most after doubling.
+_TERMS, _MOST_TERMS = 192, 2**17
+# Orders of the filter, found by trial. A higher order leaves less error far from a kink, but needs
+# more terms and widens the kink's trace. For a smooth function it grows with the terms.
+_TERMS_AN_ORDER, _SMOOTH_ORDERS = 11, (14, 26)
+# A rough function that takes this many terms is being asked for beside a kink.
+_ROUGH_ORDER, _BESIDE_A_KINK, _KINK_ORDER = 12, 500, 7
+# Filters that are remembered: the doublings of one call, in two variables.
+_KEPT_FILTERS = 16
 # A variable with under this share of the other's error keeps its terms.
 _BLAMELESS = 1 / 8
 # A near point that misses its aim by more than this factor is badly served after all.
@@ -86,12 +89,12 @@ class Contour:
 
     abscissa: float
     period: float
-    terms: int = 192
+    terms: int = _TERMS
     rough: bool = False
 
     @classmethod
     def reaching(
-        cls, x: float, growth: float = 0.0, terms: int = 192, rough: bool = False
+        cls, x: float, growth: float = 0.0, terms: int = _TERMS, rough: bool = False
     ) -> "Contour":
         """A contour for values up to x of a function that goes like exp(growth x)."""
         damping, periods = (_ROUGH_DAMPING, _ROUGH_PERIODS) if rough else (DAMPING, PERIODS)
@@ -115,35 +118,27 @@ class Contour:
         waves = (high[:, None] * low).reshape(-1, len(x))[: self.terms]
         return Kernel(_filters(self.terms, self.rough) * (2 / self.period), waves)
 
-    def weights(self, x: Array, log_factor: Array | float = 0.0) -> Array:
-        """The kernel as one array, by level, node and x."""
-        filters, waves = self.kernel(x, log_factor)
-        return filters[:, :, None] * waves
-
     def invert(self, values: Array, column: Array, x: Array, log_factor: float = 0.0) -> Array:
-        """By level, the inverse of values[..., node, column[i]] at x[i], times exp(log_factor)."""
+        """By level, the inverse of values[..., node, column[i]] at x[i], times exp(log_factor).
+
+        Every column is inverted at every x, as one matrix product is quicker than many sums.
+        """
         places, place = np.unique(x, return_inverse=True)
         result = np.empty((LEVELS, *values.shape[:-2], len(x)))
-        width = max(_BLOCK // (self.terms * prod(values.shape[:-2])), 1)
-        for first in range(0, len(places), width):
-            weights = self.weights(places[first : first + width], log_factor)
-            at = np.flatnonzero((first <= place) & (place < first + width))
-            i, j = column[at], place[at] - first
-            if len(at) > 2 * weights.shape[-1]:  # a grid: all its points are one matrix product
-                grid = np.tensordot(weights, values, (1, -2)).real
-                result[..., at] = np.moveaxis(grid, 1, -1)[..., i, j]
-            else:
-                result[..., at] = np.einsum(
-                    "lki,...ki->l...i", weights[..., j], values[..., i]
-                ).real
+        for part in batches(len(places), _BLOCK // max(self.terms, values.size // self.terms)):
+            at = (part.start <= place) & (place < part.stop)
+            grid = self.kernel(places[part], log_factor).sum(values.swapaxes(-1, -2)).real
+            result[..., at] = grid[..., column[at], place[at] - part.start]
         return result
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=_KEPT_FILTERS)
 def _filters(terms: int, rough: bool) -> Array:
-    """A fall from 1 to 0 for each level. A high order suits smooth functions, a low one kinks."""
+    """A fall from 1 to 0 for each level, flat at both ends to an order that suits the function."""
     position = np.outer(2.0 ** np.arange(LEVELS), (np.arange(terms) + 0.5) / terms)
-    order = (12 if terms < 500 else 7) if rough else np.clip(terms // 11, 14, 26)
+    order = np.clip(terms // _TERMS_AN_ORDER, *_SMOOTH_ORDERS)
+    if rough:
+        order = _ROUGH_ORDER if terms < _BESIDE_A_KINK else _KINK_ORDER
     return special.betainc(order, order, np.maximum(1 - position, 0))
 
 
@@ -151,7 +146,7 @@ def refine(
     evaluate: Callable[[Sequence[Contour]], Array],
     contours: Sequence[Contour],
     wanted: Callable[[Array], Array],
-    budget: int = 2**17,
+    budget: int = _MOST_TERMS,
     on_kink: Array | bool = False,
 ) -> Estimate:
     """Double the terms of the contours until the errors are within `wanted(values)`.
@@ -161,41 +156,26 @@ def refine(
     nodes, exposes what more terms cannot mend: round-off and the wrapped-round function.
     `on_kink` marks the points that are known to lie exactly on a kink.
     """
-    if not contours:
-        value = evaluate(contours)
-        return Estimate(value, np.zeros(value.shape))
-    previous = previous_checked = np.inf
     while True:
         table = evaluate(contours)
         still_working()
         value, error, rule = _extrapolate(table, len(contours), on_kink)
         allowed = wanted(value) + TINY
         finer = _double_where_needed(contours, table, allowed)
-        last = prod(contour.terms for contour in finer) > budget
-        excess = (error / allowed).max(initial=0.0)
-        # Small differences that no longer shrink are round-off.
-        noise = _NOISE * np.abs(np.where(allowed < np.inf, value, 0)).max(initial=0.0)
-        last |= excess > previous / _GAIN and bool((error <= np.maximum(allowed, noise)).all())
-        if last or not excess > 1:
-            other = evaluate([replace(c, period=(1 + 1 / PARTS) * c.period) for c in contours])
-            second = _extrapolate(other, len(contours), on_kink, rule)[0]
-            error = np.maximum(error, 2 * np.abs(value - second))
-            checked = (error / allowed).max(initial=0.0)
-            if last or not _NEAR_MISS < checked < previous_checked / _GAIN:
-                return Estimate(value, error)
-            previous_checked = checked
-        contours, previous = finer, excess if excess > 1 else np.inf
+        if not (error > allowed).any() or prod(contour.terms for contour in finer) > budget:
+            break
+        contours = finer
+    other = evaluate([replace(c, period=(1 + 1 / PARTS) * c.period) for c in contours])
+    second = _extrapolate(other, len(contours), on_kink, rule)[0]
+    return Estimate(value, np.maximum(error, 2 * np.abs(value - second)))
 
 
 def _double_where_needed(
     contours: Sequence[Contour], table: Array, allowed: Array
 ) -> list[Contour]:
     """More terms for each variable in which halving them changes the values much."""
-    if len(contours) == 1:
-        return [replace(contours[0], terms=2 * contours[0].terms)]
-    units = np.eye(len(contours), dtype=int)
-    gaps = [np.abs(table[tuple(0 * unit)] - table[tuple(unit)]) for unit in units]
-    blames = [(gap / allowed).max(initial=0.0) for gap in gaps]
+    best, halved = table[(0,) * len(contours)], np.eye(len(contours), dtype=int)
+    blames = [(np.abs(best - table[tuple(levels)]) / allowed).max(initial=0.0) for levels in halved]
     return [
         contour if blame < _BLAMELESS * max(blames) else replace(contour, terms=2 * contour.terms)
         for contour, blame in zip(contours, blames, strict=True)

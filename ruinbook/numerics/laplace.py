@@ -12,8 +12,9 @@ import numpy as np
 from scipy import fft
 
 from ruinbook.checks import Array
+from ruinbook.numerics.floats import NEGLIGIBLE
 from ruinbook.numerics.inversion import PARTS
-from ruinbook.numerics.piecewise import NEGLIGIBLE, Piecewise
+from ruinbook.numerics.piecewise import Piecewise
 from ruinbook.numerics.series import INVERSE_FACTORIALS, powers
 from ruinbook.progress import batches
 

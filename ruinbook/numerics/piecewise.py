@@ -15,18 +15,15 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from ruinbook.checks import Array
+from ruinbook.numerics.floats import NEGLIGIBLE, ROUND_OFF
 from ruinbook.numerics.series import powers
 
 # Coefficients in a panel: enough to hold a function to round-off while it falls tenfold.
 ORDER = 16
-# Smaller values count as zero. This leaves room to multiply them before they underflow.
-NEGLIGIBLE = 1e-280
 # Fitted panels meet far more closely than this share of their height, so a wider gap is a jump.
 LEAST_JUMP = 1e-8
 # Near NEGLIGIBLE a fit keeps no relative accuracy, so its gaps there are not jumps.
 _LEAST_HEIGHT = 1e30 * NEGLIGIBLE
-# Points this close, relative to their size, differ only by rounding, as 0.1 + 0.2 and 0.3 do.
-_SAME_POINT = 1e-15
 
 
 @cache
@@ -212,7 +209,7 @@ class Piecewise:
         """The function f(start + x), cut off where start + x reaches `stop`."""
         edges = self.mesh([start], stop)
         edges = edges[edges >= start]
-        if len(edges) > 1 and edges[1] - start <= _SAME_POINT * start:
+        if len(edges) > 1 and edges[1] - start <= ROUND_OFF * start:
             start, edges = edges[1], edges[1:]
         if len(edges) < 2:
             return Piecewise.zero()

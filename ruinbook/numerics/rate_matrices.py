@@ -24,6 +24,8 @@ _STEP_NORM, _TERMS, _SERIES_TERMS = 0.5, 16, 64
 _UNCHECKED, _FADED = 3, 1e-20
 # The most rows of a table, whose round-off grows with them to 1e-12, and the most for each x.
 _MOST_STEPS, _STEPS_A_POINT = 4096, 8
+# More steps than this would overflow, and long before it the rows have ceased to change.
+_ENDLESS = 1e300
 
 
 def diagonal(matrices: Array) -> Array:
@@ -84,7 +86,7 @@ def propagate(start: Array, generator: Array, leak: Array, x: Array) -> tuple[Ar
 
     power, expansion = _taylor(start, small)
 
-    fraction, digits = np.modf(np.minimum(x, 1e300 * min(step, 1.0)) / step)
+    fraction, digits = np.modf(np.minimum(x, _ENDLESS * min(step, 1.0)) / step)
     columns = expansion.swapaxes(-1, -2) @ powers(fraction, expansion.shape[-2])
     bits = np.arange(int(digits.max(initial=0)).bit_length() + 1)
     halvings = np.floor(np.multiply.outer(0.5**bits, digits))

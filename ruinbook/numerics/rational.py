@@ -22,8 +22,9 @@ _FIRST, _MORE = 13, 2
 _MOST = 120
 # An entry far smaller than the others in its place on the last axis may be their round-off.
 _LEAST_SHARE = 1e-3
-# Stands for zero in a denominator.
-_TINY = 1e-300
+# What stands for zero in a size, in a gap and in a weight. Each is far above the one before, so
+# that a point of the support keeps its own value.
+_TINY, _NO_GAP, _NO_WEIGHT = 1e-300, 1e-150, 1e-75
 
 
 class Interpolant:
@@ -74,9 +75,9 @@ def _fitted(z: Array, points: Array, values: Array, parity: int) -> Array:
 
     def cauchy(x: Array) -> Array:
         gaps = x[:, None] / points[support] - 1
-        return 1 / np.where(gaps == 0, _TINY**0.5, gaps)
+        return 1 / np.where(gaps == 0, _NO_GAP, gaps)
 
     loewner = cauchy(points[rest])[:, None] * (values[rest, :, None] - values[support].T)
     triangle = np.linalg.qr(loewner.reshape(-1, loewner.shape[-1]), mode="r")
-    terms = cauchy(z) * (np.linalg.svd(triangle)[2][-1].conj() + _TINY**0.25)
+    terms = cauchy(z) * (np.linalg.svd(triangle)[2][-1].conj() + _NO_WEIGHT)
     return terms @ values[support] / terms.sum(axis=1, keepdims=True)

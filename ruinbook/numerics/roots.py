@@ -7,7 +7,8 @@ from functools import cache
 import numpy as np
 from scipy import optimize
 
-ROUND_OFF = 1e-15  # a few units in the last place
+from ruinbook.numerics.floats import ROUND_OFF
+
 _TINY, _HUGE = 1e-300, 1e300  # near the ends of the floats, with room to multiply
 # A search for a bracket moves by this factor, and nears a limit by its square.
 _STRIDE = 4

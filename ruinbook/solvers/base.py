@@ -13,7 +13,8 @@ import numpy as np
 
 from ruinbook.checks import Array
 from ruinbook.errors import Unsupported
-from ruinbook.numerics.inversion import TINY, Estimate
+from ruinbook.numerics.floats import TINY
+from ruinbook.numerics.inversion import Estimate
 from ruinbook.numerics.roots import first_crossing
 
 Quantity = Literal["time", "paid", "deficit", "count"]
@@ -26,6 +27,8 @@ _LEAST_SHARE = 1e-3
 # A probability can move by hundreds of times the relative change in a capital or a premium, so a
 # search ends within the promise divided by this.
 _STEEPEST = 1000
+# Few books need a loading of over a half, so the search for a premium starts within this factor.
+_LOADED = 1.5
 
 
 class Answer(NamedTuple):
@@ -132,7 +135,7 @@ class Solver:
         guess: float,
     ) -> Answer:
         """The least premium rate at which `solver_at(rate)` meets the target, or infinity."""
-        start = guess, 1.5 * guess
+        start = guess, _LOADED * guess
         return self._least(lambda rate: solver_at(rate).probability_at(u, horizon), target, start)
 
     def _least(

@@ -13,14 +13,13 @@ import numpy as np
 
 from ruinbook.checks import Array
 from ruinbook.laws import Rational
+from ruinbook.numerics.floats import HUGE, ROUND_OFF
 from ruinbook.numerics.rate_matrices import with_leak
-from ruinbook.numerics.roots import ROUND_OFF, increasing_root
+from ruinbook.numerics.roots import increasing_root
 from ruinbook.solvers.chain import Chain
 
 # Where a generating function ends, kappa(-r) / r counts as zero within this share of the profit.
 _AT_THE_END = 1e-6
-# Stands for an infinite generating function in a matrix, whose eigenvalues must stay finite.
-_HUGE = 1e100
 # An eigenvector with less than this share in a class of states loses digits if averaged there.
 _LEAST_SHARE = 1e-3
 
@@ -69,7 +68,7 @@ def adjustment_coefficient(
     refuse_if_none(next(heavy, ""), chain.harmless, gain)
 
     def excess(r: float) -> float:
-        means = {process: min(process.tilted_mean(r), _HUGE) for process in processes}
+        means = {process: min(process.tilted_mean(r), HUGE) for process in processes}
         growth = np.diag(chain.sigma**2 * r / 2 - chain.drift - income(r))
         growth += sum(means[s.process] * np.outer(s.intensity, s.restart) for s in chain.streams)
         return _eigenvalue_over(r, growth, chain)

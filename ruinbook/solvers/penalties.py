@@ -19,7 +19,8 @@ from scipy import special
 from ruinbook.checks import Array
 from ruinbook.numerics import breaks
 from ruinbook.numerics.fitting import fit, graded
-from ruinbook.numerics.piecewise import NEGLIGIBLE, Piecewise
+from ruinbook.numerics.floats import NARROWEST, NEGLIGIBLE, ROUND_OFF
+from ruinbook.numerics.piecewise import Piecewise
 from ruinbook.progress import batches
 
 PenaltyFunction = Callable[[Array, Array], Array]
@@ -58,8 +59,6 @@ _LIGHT, _TREND, _DIGITS = 20, 9, 7
 _LEVEL, _REST = 1e-9, 100
 # A panel is split in four, 60 times: 4**-60 leaves nothing of a singularity like deficit**-0.7.
 _QUARTERS, _MOST_SPLITS = np.linspace(0, 1, 5), 60
-# The relative error with which a point is placed in a panel, and the width of ten such errors.
-_ROUNDING, _NARROWEST = 1e-15, 1e-14
 # The last coefficients overstate the error of a panel's integral by far more than this factor.
 _CAUTION = 10
 # Lobatto's rule looks at the ends of a panel, where a jump in the penalty could hide from Gauss's.
@@ -119,7 +118,7 @@ def _edges_needed(edges: Array, heights: Array, reach: float) -> int:
     """How many edges hold all that is felt at `reach`, of a function of these heights."""
     beyond = (heights * np.diff(edges))[edges[1:] >= min(reach, edges[-1])].max()
     felt = np.flatnonzero(heights * edges[1:] > _OF_AREA * beyond)
-    return max(felt[-1] + 1, edges.searchsorted(reach)) + 2 if felt.size else len(edges)
+    return int(max(felt[-1] + 1, edges.searchsorted(reach))) + 2 if felt.size else len(edges)
 
 
 class _Rate:
@@ -136,9 +135,8 @@ class _Rate:
         # Claims that can occur, of all magnitudes.
         self.sizes = np.union1d(self.atoms, (tail.edges[:-1] + widths / 2)[self.live])
         self.lines = self._lines(tail.scale)
-        self.corners = breaks.crossings(
-            self.lines, np.vstack([self.lines, np.eye(2, 3)])
-        )  # and axes
+        axes = np.eye(2, 3)
+        self.corners = breaks.crossings(self.lines, np.vstack([self.lines, axes]))
         if len(self.atoms) > _MOST_ATOMS:
             self._merge_atoms()
 
@@ -228,9 +226,9 @@ class _Rate:
             allowed = _TOLERANCE * (scale / _CAUTION + _CAUTION * np.abs(terms).max(axis=0))
             # Under a spike of the density, rounding a claim changes the integral by this much.
             steepness = np.abs(density[:, -1] - density[:, 0]) / (density.max(axis=1) + NEGLIGIBLE)
-            allowed += _ROUNDING * (x[owner] + right) / width * np.abs(steepness * terms[0])
+            allowed += ROUND_OFF * (x[owner] + right) / width * np.abs(steepness * terms[0])
             misfit = np.abs(terms[-2:]).max(axis=0)
-            split = (misfit > allowed) & (width >= _NARROWEST * right)
+            split = (misfit > allowed) & (width >= NARROWEST * right)
             if splits == _MOST_SPLITS or len(owner) > _MOST_PANELS:
                 self.error = max(self.error, (misfit / (scale + NEGLIGIBLE))[split].max(initial=0))
                 split[:] = False

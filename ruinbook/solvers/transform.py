@@ -5,10 +5,9 @@ the time (`horizon`), and in the deficit it leads to Parisian ruin (`parisian`).
 Markov additive model need only give the transform, and its Taylor series for the moments.
 """
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from abc import abstractmethod
+from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -16,50 +15,22 @@ from scipy import special
 from ruinbook.checks import Array
 from ruinbook.errors import Unsupported
 from ruinbook.laws import Rational
-from ruinbook.numerics.inversion import Contour, Estimate
+from ruinbook.numerics.inversion import Estimate
 from ruinbook.solvers import horizon as in_time
 from ruinbook.solvers import lundberg, parisian
-from ruinbook.solvers.base import ROUGH, SMOOTH, Answer, Quantity, Solver, Weights, magnitude
-from ruinbook.solvers.chain import AdditiveModel, Chain
+from ruinbook.solvers.base import ROUGH, SMOOTH, Answer, Quantity, Weights, magnitude
+from ruinbook.solvers.chain import shortfall
+from ruinbook.solvers.invertible import Invertible, Times
 
 # Two capitals, in typical claims, that stand for an infinite one if their answers agree.
 _FAR = (1e5, 3.7e5)
 
 
-class Plan(NamedTuple):
-    """A way to evaluate expected weights at capitals near one chosen capital.
+class TransformSolver(Invertible):
+    """A method gives a `plan` and the two abstract parts here."""
 
-    `evaluate(contours, u, weights, log_factor)` has the axes: levels, for each of the `contours`
-    of an inversion in the capital; cause (creeping, then each class); batch; capital. It serves
-    capitals in the range `serves`, and at its best from `near` up.
-    """
-
-    evaluate: Callable[[Sequence[Contour], Array, Weights, Array | float], Array]
-    contours: list[Contour]
-    serves: tuple[float, float]
-    near: float
-
-
-class TransformSolver(Solver, ABC):
-    """A method gives the three abstract parts, and overrides a hint where it has one."""
-
-    smooth = True
-    """Whether the claims have no atoms or kinks."""
-    aim: float
-    """The relative error that refinement tries for, which is smaller than the promise."""
     time_promise = ROUGH
     """The promise for horizons and densities."""
-    dimension = 1
-    """How costly one evaluation of the transform is, as the order of a matrix."""
-
-    def __init__(self, model: AdditiveModel) -> None:
-        super().__init__(model)
-        self.chain = Chain.of(model)
-        self.doomed, self.harmless = self.chain.doomed, self.chain.harmless
-
-    @abstractmethod
-    def plan(self, u: float, weights: Weights) -> Plan:
-        """A plan for capital u, good for any complex weights that these real ones dominate."""
 
     @abstractmethod
     def expectation(self, u: Array, weights: Weights) -> Estimate:
@@ -77,18 +48,6 @@ class TransformSolver(Solver, ABC):
         """The relative error in these values that no inversion sees, as from a fitted law."""
         return 0.0
 
-    def on_kink(self, u: Array, t: Array) -> Array:
-        """Which pairs are known to lie exactly on a kink of P(T <= t)."""
-        times = np.array([time for time, _ in self.chain.straight_falls(u)])
-        return (np.abs(times - t) < 1e-12 * t).any(axis=0)
-
-    def ripple(self, t: float) -> tuple[float, float]:
-        """The frequency in money, and the relative size, of a ripple in the density at time t.
-
-        Claims that sit on a lattice, or nearly, leave one.
-        """
-        return 0.0, 0.0
-
     @cached_property
     def unit(self) -> float:  # type: ignore[override]
         sizes = [getattr(s.process, "size", s.process) for s in self.chain.streams]
@@ -96,7 +55,7 @@ class TransformSolver(Solver, ABC):
         return max(units, default=1.0) or 1.0
 
     def ruined_at_once(self, u: Array) -> Array:
-        return u <= 0 if self.chain.start @ self.chain.falls_at_once > 1 - 1e-14 else u < 0
+        return u < 0 if shortfall(self.chain.start * self.chain.falls_at_once) else u <= 0
 
     def transform(self, u: Array, weights: Weights) -> Answer:
         if weights.count != 1:
@@ -123,9 +82,7 @@ class TransformSolver(Solver, ABC):
         if ever.any():
             parts.append((ever, self.transform(u[ever], Weights())))
         if (timed := (horizon > 0) & ~ever & (u < np.inf)).any():
-            estimate = in_time.distribution(self, u[timed], horizon[timed])
-            answer = self.answer(u[timed], estimate, self.time_promise, magnitude(estimate.value))
-            parts.append((timed, _as_probabilities(answer)))
+            parts.append((timed, _as_probabilities(self._in_time(Times(u, horizon)[timed]))))
         return Answer.joined(result, parts)
 
     def density(self, u: Array, t: Array, count: Array | None) -> Answer:
@@ -138,11 +95,11 @@ class TransformSolver(Solver, ABC):
             for process, intensity, _, cause in chain.streams:
                 result[cause, first] += exposed @ intensity * process.tail(u[first])
         if (later := (t > 0) & (u < np.inf)).any():
-            n = None if count is None else count[later]
-            estimate, size = in_time.density(self, u[later], t[later], n)
-            estimate.value[1:] *= n is None or n > 0
-            parts.append((later, self.answer(u[later], estimate, self.time_promise, size)))
-        return Answer.joined(result, parts)
+            parts.append((later, self._in_time(Times(u, t, True, count)[later])))
+        answer = Answer.joined(result, parts)
+        if count is not None:
+            answer.value[1:, count == 0] = 0  # no claim can ruin if none has come
+        return answer
 
     def moments(self, u: Array, of: Quantity, order: int) -> Answer:
         if of == "count":
@@ -202,6 +159,10 @@ class TransformSolver(Solver, ABC):
             change = Answer.of(limit, far.promise, magnitude(limit.value))
             parts.append((~finite, change._replace(error=change.error + far.error)))
         return Answer.joined(np.zeros((rows, len(u))), parts)
+
+    def _in_time(self, asked: Times) -> Answer:
+        estimate, size = in_time.solve(self, asked)
+        return self.answer(asked.u, estimate, self.time_promise, size)
 
     def _require_countable(self) -> None:
         if np.isinf(self.chain.claim_rates).any():

@@ -10,7 +10,7 @@ from ruinbook.numerics.laplace import as_rows
 from ruinbook.numerics.matrix_functions import Enclosure, Spectrum, secants
 from ruinbook.numerics.series import toeplitz
 
-F = fit(lambda x: 2 * np.sqrt(x / np.pi) * np.exp(-x), graded(1.0, 7))
+F = fit(lambda x: 2 * np.sqrt(x / np.pi) * np.exp(-x), graded(1.0, 7, 60))
 
 
 def exact(matrix):

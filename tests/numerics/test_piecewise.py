@@ -24,8 +24,8 @@ def power(x):
     return (1 + x) ** -2.5
 
 
-HUMP = fit(hump, graded(1, 9))
-POWER = replace(fit(power, graded(1, 60)), index=2.5)
+HUMP = fit(hump, graded(1, 9, 60))
+POWER = replace(fit(power, graded(1, 60, 60)), index=2.5)
 
 
 def assert_close(values, exact, rtol=1e-11):
@@ -84,7 +84,7 @@ def test_a_fit_finds_a_kink_a_jump_and_a_root_by_itself():
     def rough(x, sqrt=np.sqrt):
         return abs(x - np.e) + (x < np.pi) + sqrt(abs(x - 5.1))
 
-    f = fit(rough, graded(1, 3))
+    f = fit(rough, graded(1, 3, 60))
     exact = mp.quad(lambda x: rough(x, mp.sqrt), [0, np.e, np.pi, 5.1, 8])
     assert_close(f.integral(), exact, 1e-13)
 
@@ -92,7 +92,7 @@ def test_a_fit_finds_a_kink_a_jump_and_a_root_by_itself():
 @pytest.mark.parametrize("noise", [1e-11, 1e-7])
 def test_noise_is_reported_and_not_chased(noise):
     rng = np.random.default_rng(0)
-    f = fit(lambda x: hump(x) * (1 + noise * rng.normal(size=x.shape)), graded(1, 4))
+    f = fit(lambda x: hump(x) * (1 + noise * rng.normal(size=x.shape)), graded(1, 4, 60))
     assert noise / 100 < f.error < 10 * noise
     assert len(f.edges) < 3000
 

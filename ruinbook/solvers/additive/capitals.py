@@ -10,10 +10,10 @@ from dataclasses import replace
 import numpy as np
 
 from ruinbook.checks import Array
+from ruinbook.numerics.floats import SAME
 from ruinbook.numerics.inversion import Estimate, cover, refine
-from ruinbook.solvers.additive.roughness import ROUNDING
 from ruinbook.solvers.base import Weights
-from ruinbook.solvers.transform import Plan
+from ruinbook.solvers.invertible import Plan
 
 # These bound time and memory: capitals on one contour, its terms, and the product of the two.
 _MOST_CAPITALS, MOST_TERMS, _MOST_WEIGHTS = 640, 2**17, 2**23
@@ -50,7 +50,7 @@ def invert(
             [contour],
             lambda value: np.where(near, wanted(value), np.inf),
             budget=min(MOST_TERMS, _MOST_WEIGHTS // len(tried)),
-            on_kink=(np.abs(u[tried, None] - kinks) < ROUNDING * kinks).any(axis=1),
+            on_kink=(np.abs(u[tried, None] - kinks) < SAME * kinks).any(axis=1),
         )
         return tried, near, estimate
 

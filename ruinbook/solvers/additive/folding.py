@@ -15,6 +15,7 @@ import numpy as np
 
 from ruinbook.checks import Array
 from ruinbook.numerics import laplace
+from ruinbook.numerics.floats import SAFE_EXPONENT
 from ruinbook.numerics.inversion import LEVELS, Contour, Kernel
 from ruinbook.numerics.matrix_functions import solve_rows
 from ruinbook.numerics.piecewise import Piecewise
@@ -34,8 +35,6 @@ _SLACK, _STEEPEST = 0.25, 1e9
 _STRIDE = 4
 # The tilt needs only a rough integral: even panels for exp(r x), and doubling ones for exp(-w x).
 _EVEN, _DOUBLING = np.linspace(0, 1, 9), 2.0 ** np.arange(7)
-# The largest exponent of e that leaves floats some room for sums and products.
-_LARGEST = 600.0
 # Numbers worked on at once: few enough to stay in the processor's cache, and the most in any case.
 _BLOCK, _LARGEST_BLOCK = 2**16, 2**20
 
@@ -72,7 +71,7 @@ class Fold:
         def outgrows(r: float) -> bool:
             matrix = passage.constant[0] + exponent.continuous_part(np.array(-r))
             for x, logs, moves in rules:
-                tilted = np.exp(np.minimum(logs + (r - paid) * x, _LARGEST)).sum()
+                tilted = np.exp(np.minimum(logs + (r - paid) * x, SAFE_EXPONENT)).sum()
                 matrix = matrix + (r - paid) * tilted * moves
             if len(matrix) == 1:
                 return bool(matrix[0, 0] > 0)
@@ -156,29 +155,35 @@ class Folded:
         width = min(len(t), _LARGEST_BLOCK // cells + 1)
         for at in batches(len(t), width):
             head = {f: values[at] for f, values in heads.items()}
+            rows_of = self._rows(t[at], head, delay[at])
             for part in batches(batch, _BLOCK // (width * cells)):
-                rows = self._rows(part, t[at], head, delay[at])
-                bracket = self._bracket(part, t[at], head, delay[at])
+                rows, bracket = rows_of(part), self._bracket(part, t[at], head, delay[at])
                 result[:, :, part] += kernel.sum(np.einsum("kibs,bsi->kbs", bracket, rows), at)
         return result.real if self.real else result
 
-    def _rows(self, part: slice, t: Array, heads: dict[Piecewise, Array], delay: Array) -> Array:
-        """start F(s)**-1 at s = t - w: by member of the batch, node and state."""
-        exponent, z = self.exponent, _members(self.passage.count, part)[:, None]
+    def _rows(
+        self, t: Array, heads: dict[Piecewise, Array], delay: Array
+    ) -> Callable[[slice], Array]:
+        """start F(s)**-1 at s = t - w for a part of the batch: by member, node and state."""
+        exponent, passage = self.exponent, self.passage
+        continuous = exponent.continuous_part(t - passage.paid)
         claims = sum(np.multiply.outer(t * heads[f], moves) for f, moves in self.claims)
-        constant, atom = (_members(a, part)[:, None] for a in (self.passage.constant, self.atom))
-        matrices = exponent.continuous_part(t - self.passage.paid) + constant - z * claims
-        matrices -= delay[:, None, None] * atom * t[:, None, None]
-        return solve_rows(exponent.start @ exponent.basis, matrices)
+
+        def rows_of(part: slice) -> Array:
+            batch = passage.count, passage.constant, self.atom
+            z, constant, atom = (_members(each, part)[:, None] for each in batch)
+            matrices = continuous + constant - z * claims
+            matrices -= delay[:, None, None] * atom * t[:, None, None]  # delay * t may overflow
+            return solve_rows(exponent.start @ exponent.basis, matrices)
+
+        return rows_of
 
     def _bracket(self, part: slice, t: Array, heads: dict[Piecewise, Array], delay: Array) -> Array:
         """The bracket at s = t - w: by column, state, member of the batch and node."""
-        speeds = self.exponent.falling[:, None] + np.outer(
-            self.exponent.spread, t - self.passage.paid
-        )
-        bracket = (self.payoff.creeping.T[..., None] * speeds)[:, :, None] + self.a[part].T[
-            ..., None
-        ]
+        exponent, s = self.exponent, t - self.passage.paid
+        speeds = exponent.falling[:, None] + np.outer(exponent.spread, s)
+        creeping = self.payoff.creeping.T[..., None] * speeds
+        bracket = creeping[:, :, None] + self.a[part].T[..., None]
         bracket -= self.far[part].T[..., None] * delay
         for f, columns in self.sources:
             omega = heads[f]

@@ -20,8 +20,9 @@ import numpy as np
 from ruinbook.checks import Array
 from ruinbook.numerics import breaks, laplace
 from ruinbook.numerics.atoms import Atoms, lattice_of
+from ruinbook.numerics.floats import NEGLIGIBLE
 from ruinbook.numerics.inversion import Contour, Kernel
-from ruinbook.numerics.piecewise import NEGLIGIBLE, Piecewise
+from ruinbook.numerics.piecewise import Piecewise
 from ruinbook.solvers.additive.folding import Folded
 
 # Jumps under this share of the answer are left to the series: a hundredth of the promised error.

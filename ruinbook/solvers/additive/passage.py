@@ -23,8 +23,9 @@ import numpy as np
 from ruinbook.checks import Array
 from ruinbook.errors import Unsupported
 from ruinbook.numerics import laplace
+from ruinbook.numerics.floats import NEGLIGIBLE, ROUND_OFF
 from ruinbook.numerics.matrix_functions import Spectrum, secants, solve_rows
-from ruinbook.numerics.piecewise import NEGLIGIBLE, Piecewise
+from ruinbook.numerics.piecewise import Piecewise
 from ruinbook.progress import batches
 from ruinbook.solvers.additive.exponent import Exponent, Terms
 from ruinbook.solvers.chain import Chain
@@ -38,8 +39,6 @@ _SMALL, _STALLED = 1e-5, 0.9
 # Roots that differ by this factor are far apart: the smaller can be put at zero if it is bound
 # there, and it loses digits to the round-off of the larger.
 _APART = 1e3
-# That round-off, as a share of the larger root.
-_ROUND_OFF = 1e-15
 # Numbers held at once, which bounds the memory.
 _BLOCK = 2**21
 
@@ -196,7 +195,7 @@ def _solved(guess: Passage, laws: Array) -> Passage:
     if sizes.shape[-1] == 1 or sizes.max() <= _APART * sizes.min():
         return found
     if len(sizes) > 1:  # several copies: R has no basis of eigenvectors
-        return replace(found, doubt=found.doubt + _ROUND_OFF * sizes.max() / sizes[sizes > 0].min())
+        return replace(found, doubt=found.doubt + ROUND_OFF * sizes.max() / sizes[sizes > 0].min())
     return _converged(_in_eigenvectors(found, laws))
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from ruinbook.checks import Array
 from ruinbook.numerics import laplace
+from ruinbook.numerics.floats import SAME
 from ruinbook.numerics.inversion import Contour
 from ruinbook.numerics.piecewise import Piecewise
 from ruinbook.solvers.additive.exponent import Terms
@@ -17,8 +18,6 @@ from ruinbook.solvers.chain import Chain
 
 # An atom is large from this share of the claims. So at most a hundred have to be looked at.
 _LARGE = 0.01
-# A ratio within this share of a whole number misses it only by rounding.
-ROUNDING = 1e-12
 # Ripples are looked for among all claims but this share of the largest.
 _LEFT_OUT = 1e-3
 # Frequencies for each turn of the largest claim, and in all. They reach a lattice of 1 / 128 of it.
@@ -37,7 +36,7 @@ def on_kink(chain: Chain, tails: list[Piecewise], u: Array, t: Array) -> Array:
         points, masses = tail.jumps()
         for atom in points[masses > _LARGE * tail(0)]:
             ratios = (u + np.outer(np.append(0, drifts), t)) / atom
-            found |= (np.abs(ratios - np.round(ratios)) < ROUNDING * ratios).any(axis=0)
+            found |= (np.abs(ratios - np.round(ratios)) < SAME * ratios).any(axis=0)
     return found
 
 

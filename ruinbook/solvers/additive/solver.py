@@ -30,8 +30,9 @@ from ruinbook.solvers.additive.moments import expanded
 from ruinbook.solvers.additive.passage import Passage, first_passage
 from ruinbook.solvers.base import ROUGH, SMOOTH, Answer, Quantity, Weights, magnitude
 from ruinbook.solvers.chain import AdditiveModel
+from ruinbook.solvers.invertible import Plan
 from ruinbook.solvers.penalties import PenaltyFunction, jump_points, penalty_rate
-from ruinbook.solvers.transform import Plan, TransformSolver
+from ruinbook.solvers.transform import TransformSolver
 
 # What refinement aims at, for smooth laws and for others: well within the promise.
 _SMOOTH_AIM, _ROUGH_AIM = 1e-8, 4e-7

@@ -15,24 +15,23 @@ from scipy import optimize
 
 from ruinbook.checks import Array
 from ruinbook.models import InterestModel
-from ruinbook.numerics.inversion import TINY, Contour, Estimate
+from ruinbook.numerics.floats import SAFE_EXPONENT, TINY
+from ruinbook.numerics.inversion import Contour, Estimate
 from ruinbook.numerics.quadrature import Masses
 from ruinbook.solvers.interest import tilting
-from ruinbook.solvers.interest.claims import (
-    MINOR,
-    PANELS,
-    STEEPEST,
-    Claims,
-    Overdrafts,
-    head_of,
-    on_contour,
-)
+from ruinbook.solvers.interest.claims import MINOR, PANELS, Claims, Overdrafts, head_of, on_contour
 from ruinbook.solvers.interest.tilting import Problem, Term, least_tilt
 
 # V falls below the origin with a chance under exp(-80), and below `certain` under exp(-40).
 _BELOW_ORIGIN, _BELOW_CERTAIN = 80.0, 40.0
 # Above a bound of exp(_SMALL), one tilt loses too few digits for a split to be worth trying.
 _SMALL = -8.0
+# Splits are tried at these shares of the way from the mean to the capital: those that two, four or
+# eight large claims would cover. One is taken if it lowers the log of the bound by _WORTH.
+_SPLITS, _WORTH = np.array([1 / 2, 1 / 4, 1 / 8]), 0.5
+# The tilt times the capital is sought to within this, as the bound is flat near its least.
+_CLOSE_ENOUGH = 0.05
+# The most terms of a series: about a second's work.
 _MOST_TERMS = 2**15
 
 
@@ -54,14 +53,14 @@ def absolute_ruin(model: InterestModel, u: Array) -> Estimate:
         ripple = tilting.ripple(lambda s: -head.transform(s), terms[0].tilt, cut, top)
         # Beyond the band, a heavy tail makes V a mixture of two shapes that no one tilt suits.
         gap = origin + top - float(head.transform(0.0))
-        for split in gap / np.array([2, 4, 8]):
+        for split in gap * _SPLITS:
             if 0 < split < cut and (bound := tilting.log_bound(terms, top)) < _SMALL:
                 small = head_of(claims.parts, split, split)
                 both = [
                     _small_claims(rates, small, split, origin, top),
                     _large_claims(claims, rates, small, (split, cut), origin, top),
                 ]
-                terms = both if tilting.log_bound(both, top) < bound - 0.5 else terms
+                terms = both if tilting.log_bound(both, top) < bound - _WORTH else terms
         # Any one claim beyond the cut is enough for ruin.
         return Problem(lambda x: np.full(len(x), -np.expm1(-rates.above(cut))), terms, ripple)
 
@@ -105,8 +104,8 @@ def _large_claims(
 
     tilt = optimize.minimize_scalar(
         lambda r: np.arcsinh(log_height(r) - r * top),
-        bounds=(0, STEEPEST / cut),
-        options={"xatol": 0.05 / top},
+        bounds=(0, SAFE_EXPONENT / cut),
+        options={"xatol": _CLOSE_ENOUGH / top},
     ).x
     height = log_height(tilt)
 

@@ -16,7 +16,8 @@ from ruinbook.laws import Rational
 from ruinbook.models import InterestModel
 from ruinbook.numerics import laplace
 from ruinbook.numerics.fitting import fit
-from ruinbook.numerics.inversion import TINY, Contour
+from ruinbook.numerics.floats import NEGLIGIBLE, ROUND_OFF, TINY
+from ruinbook.numerics.inversion import Contour
 from ruinbook.numerics.piecewise import Piecewise
 from ruinbook.numerics.quadrature import Masses, doubling
 
@@ -24,12 +25,20 @@ from ruinbook.numerics.quadrature import Masses, doubling
 MINOR = 28.0
 # How far below the scale of the problem, as a factor, quadratures are graded.
 DEPTH = 2.0**-30
-# The largest tilt times cut: a steeper one would magnify the noise where a fitted tail ends.
-STEEPEST = 600.0
 # Even panels up to the cut, so that the steepest tilt grows by less than exp(4) across each.
 PANELS = 160
 # What refinement aims at for rational, smooth and other laws: well within the promise.
 _RATIONAL_AIM, _SMOOTH_AIM, _ROUGH_AIM = 1e-10, 3e-9, 5e-7
+# The cuts that are tried, in capitals, and the log of the accuracy that one may cost: two digits.
+_CUTS, _CUT_COST = np.linspace(1, 2, 33), 4
+# On lines that wave no faster than this times their damping, a few cells hold the whole transform.
+_GENTLE = 4
+# Chernoff's bound is tried up to this rate over the least amount, which suits even a narrow V.
+_SHARPEST = 2.0**24
+# k(x) / (x + b) is fitted to this relative error, which is a tenth of the finest aim.
+_TOLERANCE = 1e-11
+# A fitted tail has its digits down to this share of its start.
+_SOUND = 1e-5 * TINY
 
 
 class Claims:
@@ -47,12 +56,11 @@ class Claims:
         """Where to cut for the capital x, given the `chance` that one claim ruins each capital.
 
         The cut leaves a kink, which is best far off. But a heavy tail allows less tilt the further
-        it runs, so the cut comes before that has cost more than a factor exp(4) at x.
+        it runs, so the cut comes before that has cost too much at x.
         """
-        factors = np.linspace(1, 2, 33)
-        rarity = -np.log(np.clip(chance(x * factors), 1e-300, 1))
-        harmless = np.maximum.accumulate(rarity[0] - rarity / factors) < 4
-        return min(x * max(factors[harmless][-1], factors[1]), self.end)
+        rarity = -np.log(np.clip(chance(x * _CUTS), NEGLIGIBLE, 1))
+        harmless = np.maximum.accumulate(rarity[0] - rarity / _CUTS) < _CUT_COST
+        return min(x * max(_CUTS[harmless][-1], _CUTS[1]), self.end)
 
     @cached_property
     def present_values(self) -> "Overdrafts":
@@ -73,24 +81,24 @@ class Claims:
         """k^ up to the cut, at each node of the contour (rows) plus each shift (columns)."""
         points = contour.nodes[:, None] + shifts
         # Far to the right the cut is not felt, and a few cells serve all the lines at once.
-        if points.real.min() > max(42 / cut, points.imag.max() / 4):
+        if points.real.min() > max(laplace.REACH / cut, points.imag.max() / _GENTLE):
             return np.sum([laplace.at_points(f, points) for f in self.parts], axis=0)
         return np.transpose([on_contour(self.parts, cut, contour, t) for t in shifts])
 
     def low_quantiles(self, least: float, most: float, *exponents: float) -> list[float]:
         """For each exponent e, an x >= 0 with P(V <= x) under exp(-e), by Chernoff's bound."""
-        s = doubling(1 / most, 2.0**24 / least)
+        s = doubling(1 / most, _SHARPEST / least)
         s = np.append(s, s / np.sqrt(2))
-        exponent = self.beyond(0.0, least * 2.0**-24).primitive(s)
+        exponent = self.beyond(0.0, least / _SHARPEST).primitive(s)
         return [float(((exponent - e) / s).max(initial=0.0)) for e in exponents]
 
     def passed_on(self, probability: Array) -> Array:
         """The relative error due to the fitted laws and round-off, which a large book magnifies."""
-        surprise = 1 - np.log(np.clip(probability, 1e-300, 1))
+        surprise = 1 - np.log(np.clip(probability, NEGLIGIBLE, 1))
         count = sum(float(f(f.scale / 2)) for f in self.parts)
         least = probability.min(initial=1.0)
         misfit = max((f.error_beyond(np.inf, least) for f in self.parts), default=0.0)
-        return (misfit + 2e-15) * (surprise + 2 * np.sqrt(count * surprise))
+        return (misfit + 2 * ROUND_OFF) * (surprise + 2 * np.sqrt(count * surprise))
 
 
 class Overdrafts:
@@ -104,7 +112,7 @@ class Overdrafts:
     def _density(f: Piecewise, b: float, least: float) -> Piecewise:
         # Without b there is a pole at zero, which the first panel must be too short to feel.
         start = min(least, f.scale) * (0.5 if b else DEPTH**2)
-        density = fit(lambda x: f(x) / (x + b), f.mesh(doubling(start, f.end)), tolerance=1e-11)
+        density = fit(lambda x: f(x) / (x + b), f.mesh(doubling(start, f.end)), _TOLERANCE)
         return replace(density, index=f.index + 1)
 
     def above(self, x: Array | float) -> Array:
@@ -119,7 +127,7 @@ class Overdrafts:
 
 
 def head_of(parts: Sequence[Piecewise], cut: float, least: float) -> Masses:
-    """A sum of functions up to `cut`, for transforms from -STEEPEST / cut to about 1 / least."""
+    """A sum of functions up to `cut`, for transforms from the steepest tilt to about 1 / least."""
     even = np.linspace(0, cut, PANELS + 1)
     return Masses.of(parts, np.union1d(even, doubling(least, even[1])))
 
@@ -132,5 +140,5 @@ def on_contour(parts: Sequence[Piecewise], cut: float, contour: Contour, shift: 
 
 def _last_sound_edge(f: Piecewise) -> float:
     """Where a tail ends, or sinks into the noise of its fit."""
-    sound = np.count_nonzero(f.coefficients[:, 0] > 1e-5 * TINY * f(f.scale / 2))
+    sound = np.count_nonzero(f.coefficients[:, 0] > _SOUND * f(f.scale / 2))
     return float(f.edges[sound])

@@ -16,6 +16,7 @@ import numpy as np
 
 from ruinbook.checks import Array
 from ruinbook.models import InterestModel
+from ruinbook.numerics.floats import HUGE
 from ruinbook.numerics.inversion import Contour, Estimate
 from ruinbook.numerics.quadrature import Masses, doubling, gauss_rule, radau
 from ruinbook.solvers.interest import tilting
@@ -29,6 +30,14 @@ _STAGES = 14
 _NEGLIGIBLE = 40.0
 # Each term costs a differential equation, so there are fewer than for absolute ruin.
 _MOST_TERMS = 2**13
+# A capital under this share of b is zero to all digits.
+_ZERO = 1e-60
+# While the integrand rises, and round its peak, its logarithm may change by this much on a panel.
+_CHANGE = 5
+# The first panel's width times the period: some three times the distance between two nodes.
+_FIRST_PANEL = 20
+# A complex root rivals the real one if the growth comes back by the exponential of this.
+_RIVAL = 4
 
 
 def ruin(model: InterestModel, u: Array) -> Estimate:
@@ -43,23 +52,36 @@ def ruin(model: InterestModel, u: Array) -> Estimate:
             value[open_], error[open_] = absolute_ruin(model, u[open_])
         return Estimate(value, error)
 
-    # The survival probability at zero is 1 / (b times the integral of exp(E(s) - b s)).
-    whole = claims.beyond(0.0, DEPTH * b)
-    s, weights = gauss_rule(_panels(whole, b, 0.0, DEPTH / b))
-    exponent = whole.primitive(s)
-    weights = b * weights * np.exp(exponent - b * s)
-    survival, shares = 1 / weights.sum(), weights / weights.sum()
-    rates = Overdrafts(claims, b, b)
+    equation = _Equation(claims, b)
+    open_ = u > _ZERO * b
+    value[:] = equation.ruin_from_zero
+    value[open_], error[open_] = tilting.invert(u[open_], equation.pose, claims.aim, _MOST_TERMS)
+    return Estimate(value, error + value * claims.passed_on(value))
 
-    def pose(top: float) -> Problem:
+
+class _Equation:
+    """The equation for y, and what it gives at a capital of zero."""
+
+    def __init__(self, claims: Claims, b: float) -> None:
+        self.claims, self.b, self.rates = claims, b, Overdrafts(claims, b, b)
+        # The survival probability at zero is 1 / (b times the integral of exp(E(s) - b s)).
+        whole = claims.beyond(0.0, DEPTH * b)
+        self.s, weights = gauss_rule(_panels(whole, b, 0.0, DEPTH / b))
+        exponent = whole.primitive(self.s)
+        self.weights = b * weights * np.exp(exponent - b * self.s)
+        self.survival = 1 / self.weights.sum()
+        self.ruin_from_zero = self.survival * self.weights @ -np.expm1(-exponent)
+
+    def pose(self, top: float) -> Problem:
+        """The probability of ruin from capitals up to `top`."""
+        claims, b, rates, survival = self.claims, self.b, self.rates, self.survival
         cut = claims.cut_above(top, rates.above)
         head = head_of(claims.parts, cut, DEPTH * min(b, cut))
         coarse = head.condensed(np.append(0, doubling(DEPTH * min(b, cut), cut)))
-        far = claims.beyond(cut).primitive(s)
+        far = claims.beyond(cut).primitive(self.s)
         # What the claims beyond the cut add to ruin, and y(0) without them.
-        large = shares @ -np.expm1(-far)
-        at_zero = weights @ (np.exp(-far) * coarse.transform(s)) / b
-
+        large = survival * self.weights @ -np.expm1(-far)
+        at_zero = self.weights @ (np.exp(-far) * coarse.transform(self.s)) / b
         lundberg = tilt_to_mean(head, cut, b)
 
         def log_height(r: float) -> float:
@@ -80,11 +102,6 @@ def ruin(model: InterestModel, u: Array) -> Estimate:
         ripple = tilting.ripple(lambda s: -head.transform(s), tilt, cut, top)
         return Problem(known, [Term(tilt, height, transform)], ripple)
 
-    open_ = u > 1e-60 * b  # a smaller capital is zero to all digits
-    value[:] = shares @ -np.expm1(-exponent)
-    value[open_], error[open_] = tilting.invert(u[open_], pose, claims.aim, _MOST_TERMS)
-    return Estimate(value, error + value * claims.passed_on(value))
-
 
 def _panels(k: Masses, b: float, start: float, width: float) -> Array:
     """Edges from `start`, on which exp(E(s) - b s) is resolved until it is negligible."""
@@ -96,9 +113,10 @@ def _panels(k: Masses, b: float, start: float, width: float) -> Array:
             return np.array(edges)
         if s:
             tilted = k.weights * np.exp(-s * k.x)
-            slope, variance = tilted.sum() - b, max(tilted @ k.x, 1e-200 * b**2)
+            slope, variance = tilted.sum() - b, max(tilted @ k.x, (b / HUGE) ** 2)
             # Panels are short while it rises and round its peak, and may then double.
-            width = min(width, max(5 / (max(slope, 0) + 2 * np.sqrt(variance)), -slope / variance))
+            short = _CHANGE / (max(slope, 0) + 2 * np.sqrt(variance))
+            width = min(width, max(short, -slope / variance))
         edges.append(s + width)
         width *= 3
 
@@ -108,7 +126,7 @@ def _density_transform(
 ) -> Array:
     """y at the nodes of a contour, for the claims up to the cut."""
     # Tied to the period, the panels change in the inversion's checking pass, which so tests them.
-    edges = _panels(head, b, contour.abscissa, 20 / contour.period)
+    edges = _panels(head, b, contour.abscissa, _FIRST_PANEL / contour.period)
     levels = head.primitive(edges) - b * edges
     if levels.max() - levels[0] > MINOR and (
         (y := _homogeneous(claims, head, cut, b, contour, edges, levels)) is not None
@@ -148,7 +166,7 @@ def _homogeneous(
     peak = replace(contour, abscissa=edges[top])
     here, there = (c.nodes * (b - rates.transform(cut, c)) for c in (contour, peak))
     loss = levels[top] - levels[0] - (here - there).real
-    if (loss < np.minimum(np.maximum.accumulate(loss) - 4, MINOR - 4)).any():
+    if (loss < np.minimum(np.maximum.accumulate(loss), MINOR) - _RIVAL).any():
         return None
     first = max(int(np.argmax(levels > levels[top] - _NEGLIGIBLE)) - 1, 0)
     s, weights = gauss_rule(edges[first:])

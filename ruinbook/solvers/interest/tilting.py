@@ -2,7 +2,8 @@
 
 By Chernoff's bound a tail is at most exp(height - tilt x). Times exp(tilt x) it is of order one
 near the x for which that bound is sharpest, the saddle point, so a Fourier series on a contour
-moved left by the tilt gives its leading digits there.
+moved left by the tilt gives its leading digits there. The series is that of `numerics.inversion`,
+and the choice of tilts is our own.
 """
 
 from collections.abc import Callable, Sequence
@@ -13,15 +14,36 @@ import numpy as np
 from scipy import linalg, optimize
 
 from ruinbook.checks import Array
-from ruinbook.numerics.inversion import TINY, Contour, Estimate, cover, refine
+from ruinbook.numerics.floats import SAFE_EXPONENT, TINY
+from ruinbook.numerics.inversion import Contour, Estimate, cover, refine
 from ruinbook.numerics.quadrature import Masses
 from ruinbook.numerics.roots import increasing_root
-from ruinbook.solvers.interest.claims import STEEPEST
 
 # The bound at the capital may be exp(_SLACK) above the sharpest, which costs less than a digit.
 _SLACK = 2.0
 # Terms on the first contour, and the most weights (terms times points) at first and at last.
 _TERMS, _FIRST_WEIGHTS, _MOST_WEIGHTS = 256, 2**17, 2**22
+# However many terms a ripple takes, this many points are tried together.
+_FEWEST_POINTS = 16
+# A contour serves points down to the first share of its own. It does so at its best down to the
+# second, while the bound is within exp(_RISE) of that at its own, which costs about one digit.
+_SERVED, _NEAR, _RISE = 0.2, 0.6, 3.0
+# A point that is not near may miss the aim by this factor, which is still within the promise.
+_LENIENCE = 3
+# The tilt times the capital is sought to within this, which is small beside the slack.
+_CLOSE_ENOUGH = 0.01
+# Ripples are looked for at so many frequencies, up to the finest that the most terms could resolve.
+# That is in radians over the capital, and is kept between two numbers of radians over the cut.
+_FREQUENCIES, _FINEST, _OVER_THE_CUT = 80, 2000, (40, 1600)
+# A dip in the fading is a ripple if it is under this share of the fading at lower frequencies, and
+# leaves more than exp(-_FADED) at the least capital that is served.
+_DIP, _FADED = 0.8, 25
+# The complex step that gives the slope of the exponent, in radians over the capital.
+_NUDGE = 1e-4
+# Each term has the round-off of this many operations, and of one more for each e-fold of the tilt.
+_OPERATIONS = 10
+# An error within this factor of the estimated round-off is all round-off.
+_NOISY = 10
 
 
 class Term(NamedTuple):
@@ -56,7 +78,7 @@ def tilt_to_mean(head: Masses, cut: float, mean: float) -> float:
     if head.transform(0.0) >= mean:
         return 0.0
     return increasing_root(
-        lambda r: float(np.log(head.transform(-r) / mean)), 1 / cut, STEEPEST / cut
+        lambda r: float(np.log(head.transform(-r) / mean)), 1 / cut, SAFE_EXPONENT / cut
     )
 
 
@@ -73,9 +95,9 @@ def least_tilt(
 
     saddle = tilt_to_mean(head, cut, x + b)
     enough = bound(saddle) + _SLACK
-    tilt = (
-        optimize.brentq(lambda r: bound(r) - enough, 0, saddle, xtol=0.01 / x) if enough < 0 else 0
-    )
+    tilt = 0.0
+    if enough < 0:
+        tilt = optimize.brentq(lambda r: bound(r) - enough, 0, saddle, xtol=_CLOSE_ENOUGH / x)
     return tilt, float(log_height(tilt))
 
 
@@ -85,13 +107,12 @@ def ripple(exponent: Callable[[Array], Array], tilt: float, cut: float, top: flo
     Tilted claims of nearly one size bring Lundberg's `exponent` back close to its real value, at
     the frequency of their spacing. How close says how slowly the ripple fades.
     """
-    # From one wave across the cut, to the finest that the budget of terms could resolve.
-    frequency = np.geomspace(2, np.clip(2000 * cut / top, 40, 1600), 80) / cut
-    nudge = 1e-4 / max(top, cut)
+    frequency = np.geomspace(2, np.clip(_FINEST * cut / top, *_OVER_THE_CUT), _FREQUENCIES) / cut
+    nudge = _NUDGE / max(top, cut)
     values = exponent(-tilt + 1j * np.append(nudge, frequency))
     fading, slope = (values[1:] - values[0]).real, values[0].imag / nudge
-    # A dip counts if it has faded by less than exp(-25) at the least capital that is served.
-    dips = (fading < 0.8 * np.maximum.accumulate(fading)) & (fading * top / 5 < 25 * slope)
+    dips = fading < _DIP * np.maximum.accumulate(fading)
+    dips &= fading * _SERVED * top < _FADED * slope
     return float(frequency[dips][fading[dips].argmin()]) if dips.any() else 0.0
 
 
@@ -105,20 +126,21 @@ def invert(x: Array, pose: Callable[[float], Problem], aim: float, budget: int) 
         if len(tried := pending[log_bound(terms, x[pending]) < np.log(TINY)]):
             return tried, tried >= 0, Estimate(np.zeros(len(tried)), np.zeros(len(tried)))
         untilted = Contour.reaching(top, terms=_TERMS).resolving(min(frequency, budget / (2 * top)))
-        tried = pending[x[pending] >= top / 5][-max(_FIRST_WEIGHTS // untilted.terms, 16) :]
+        most = max(_FIRST_WEIGHTS // untilted.terms, _FEWEST_POINTS)
+        tried = pending[x[pending] >= _SERVED * top][-most:]
         e_folds = top * max(term.tilt for term in terms)
-        # Points are served at their best while the bound is within exp(3) of that at the top.
-        near = x[tried] >= top * max(0.6, 1 - 3 / (e_folds or 1))
+        near = x[tried] >= top * max(_NEAR, 1 - _RISE / (e_folds or 1))
         exact, noise = known(x[tried]), np.zeros(len(tried))
 
         def evaluate(contours: Sequence[Contour]) -> Array:
             total, noise[:] = exact, 0
             for tilt, height, transform in terms:
                 contour = replace(contours[0], abscissa=contours[0].abscissa - tilt)
-                values, weights = transform(contour), contour.weights(x[tried], height)
-                total = total + (values @ weights).real
+                values, kernel = transform(contour), contour.kernel(x[tried], height)
+                total = total + kernel.sum(values).real
                 # Two passes may agree on their round-off by chance, so it is also sized outright.
-                noise[:] += 2e-16 * (10 + e_folds) * linalg.norm(values) * np.abs(weights[0, 0])
+                weight = np.abs(kernel.filters[0, 0] * kernel.waves[0])
+                noise[:] += np.spacing(1.0) * (_OPERATIONS + e_folds) * linalg.norm(values) * weight
             return total
 
         value, error = refine(
@@ -129,10 +151,10 @@ def invert(x: Array, pose: Callable[[float], Problem], aim: float, budget: int) 
         )
         # Where round-off is all the error, and no worse than at the top, a new contour is no help.
         share = noise / np.maximum(np.abs(value), TINY)
-        settled = near | (share <= 2 * share[-1]) & (error <= 10 * noise)
+        settled = near | (share <= 2 * share[-1]) & (error <= _NOISY * noise)
         return tried, settled, Estimate(value, error + noise)
 
     if not len(x):
         return Estimate(x, x)
-    value, error = cover(np.arange(len(x)), attempt, lambda value: 3 * aim * np.abs(value))
+    value, error = cover(np.arange(len(x)), attempt, lambda value: _LENIENCE * aim * np.abs(value))
     return Estimate(value[positions], error[positions])

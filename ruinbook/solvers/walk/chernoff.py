@@ -9,9 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ruinbook.checks import Array
-
-# Stands for an infinite cumulant, so that multiples of it still compare.
-_HUGE = 1e100
+from ruinbook.numerics.floats import HUGE
 
 
 class Chernoff:
@@ -19,7 +17,7 @@ class Chernoff:
 
     def __init__(self, cumulant: Callable[[float], float], rates: Array) -> None:
         self.rates = rates
-        self.cumulants = np.fmin([cumulant(rate) if rate else 0.0 for rate in rates], _HUGE)
+        self.cumulants = np.fmin([cumulant(rate) if rate else 0.0 for rate in rates], HUGE)
 
     def least(self, x: Array, periods: Array) -> tuple[Array, Array]:
         """The logarithm of a bound on being above x after any one of the periods, and its rate."""

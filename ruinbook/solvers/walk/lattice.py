@@ -15,8 +15,9 @@ import numpy as np
 from scipy import fft, special
 
 from ruinbook.checks import Array
-from ruinbook.numerics.inversion import TINY, Estimate
-from ruinbook.numerics.roots import ROUND_OFF, increasing_root
+from ruinbook.numerics.floats import ROUND_OFF, TINY
+from ruinbook.numerics.inversion import Estimate
+from ruinbook.numerics.roots import increasing_root
 from ruinbook.solvers.walk.chernoff import Chernoff
 from ruinbook.solvers.walk.steps import UNDERFLOW, UNLIKELY, Step, Total
 
@@ -33,6 +34,11 @@ _FALL = 4.0
 _EXACT = 1e-10
 # A capital that needs this share of another's loss a period gains little from a tilt of its own.
 _ALIKE = 0.9
+# The tables for Chernoff's bound: tilts up to the root and beyond it, and rates for a reach. Each
+# starts at a rate, over the step's width, that is too small to tell from zero.
+_UP_TO_ROOT, _BEYOND_ROOT, _REACH_RATES, _LEAST_TILT, _LEAST_RATE = 20, 100, 40, 1e-4, 1e-3
+# Where ruin grows less likely by the exponential of this each period, four periods hold it all.
+_RAPID = UNLIKELY / 4
 
 
 class TooLarge(Exception):
@@ -73,13 +79,13 @@ class Lattice:
     def chernoff(self) -> Chernoff:
         """Bounds from rates up to the root and beyond. They lie close, as they serve as tilts."""
         root = max(self.root, 0)
-        beyond = root + np.geomspace(1e-4 / self.width, UNLIKELY, 100)
-        return Chernoff(self.cumulant, np.append(np.linspace(0, root, 20), beyond))
+        beyond = root + np.geomspace(_LEAST_TILT / self.width, UNLIKELY, _BEYOND_ROOT)
+        return Chernoff(self.cumulant, np.append(np.linspace(0, root, _UP_TO_ROOT), beyond))
 
     def reach(self, rate: float, sign: int, periods: float = 1) -> int:
         """How far the tilted walk can go in one direction in so many periods."""
         start = self.cumulant(rate)
-        rates = np.geomspace(1e-3 / self.width / periods**0.5, UNLIKELY, 40)
+        rates = np.geomspace(_LEAST_RATE / self.width / periods**0.5, UNLIKELY, _REACH_RATES)
         tilted = Chernoff(lambda r: self.cumulant(rate + sign * r) - start, rates)
         return int(tilted.level(_CUT_OFF, periods)) + 1
 
@@ -97,7 +103,7 @@ class Lattice:
 def moments(lattice: Lattice, k: Array, periods: Array, order: int) -> Estimate:
     """E[T (T + 1) ... (T + j - 1) / j!; T < inf] for j up to `order` (rows), with no horizon."""
     root = lattice.root
-    if not order and lattice.cumulant(root / 2) < -UNLIKELY / 4:
+    if not order and lattice.cumulant(root / 2) < -_RAPID:
         # Under a very large loading ruin comes in a few periods, each with a tilt of its own.
         return within(lattice, k, periods)
     # Between zero and the root |f| < 1, so the logarithm exists. Tilted to a `gap` short of the

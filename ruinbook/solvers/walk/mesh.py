@@ -8,8 +8,8 @@ of rounds, while the error estimate in `panels` decides when the answer is good 
 import numpy as np
 
 from ruinbook.checks import Array
-from ruinbook.numerics.atoms import SAME, Atoms
-from ruinbook.numerics.inversion import TINY
+from ruinbook.numerics.atoms import Atoms
+from ruinbook.numerics.floats import SAME, TINY
 from ruinbook.solvers.walk.steps import AIM, UNDERFLOW, Amount, Step, Total
 
 # The matrices are dense, and at this size a round takes a few seconds.
@@ -38,6 +38,10 @@ _BEND = 0.01
 _DOUBLINGS = 5
 # Edges this close, relative to the amounts, could be the same sum taken in different orders.
 _TOO_CLOSE = 1000 * SAME
+# A capital within this many widths of an edge may lie in the next panel once that is narrowed.
+_AHEAD = 1.5
+# The fall of a heavy tail is read over this share of the capital, which smooths over its atoms.
+_HAZARD_STEP = 1 / 8
 
 
 def first_edges(step: Step, u: Array, steepness: Array, decline: float) -> Array:
@@ -66,7 +70,7 @@ def _near_edges(step: Step, u: Array, steepness: Array) -> list[float]:
         x = edges[-1]
         rate = rates[ahead > x].max() if step.decay else _hazard(step, x)
         width = min(x if x < _NEAR * step.turnover else 3 * x, _FALL_ON_THE_WAY / rate)
-        if ((u >= x) & (u < x + 1.5 * width)).any():
+        if ((u >= x) & (u < x + _AHEAD * width)).any():
             width = min(x, width, _FALL / rate)
         edges.append(x + width)
     count = min(len(edges), MOST_PANELS - _SPARE)
@@ -126,9 +130,9 @@ def _corners(move: Amount | Total) -> Atoms:
 
 
 def _hazard(step: Step, x: float) -> float:
-    """The rate at which the tail of the claims falls, over the next eighth of x."""
-    here, further = sum(tail([x, x + x / 8]) for tail in step.claims) + np.full(2, TINY)
-    return max(float(np.log(here / further)) / (x / 8), TINY)
+    """The rate at which the tail of the claims falls, over the next stretch of x."""
+    here, further = sum(tail([x, x + _HAZARD_STEP * x]) for tail in step.claims) + np.full(2, TINY)
+    return max(float(np.log(here / further)) / (_HAZARD_STEP * x), TINY)
 
 
 def _on_lattice(step: Step, edges: Array) -> Array:

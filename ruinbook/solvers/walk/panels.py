@@ -6,7 +6,7 @@ P psi = psi, the Wiener-Hopf equation in Lindley's (1952) form, and each further
 gives one more moment of the time. `transition` makes P a matrix.
 
 Panels widen without bound, so a heavy tail needs no cutting. The error estimate is the change when
-each panel loses its two highest terms. While that is too large, the roughest panels are split.
+each panel loses its two highest terms. While that is too large, the panels to blame are split.
 """
 
 from collections.abc import Callable
@@ -15,18 +15,17 @@ import numpy as np
 
 from ruinbook.checks import Array
 from ruinbook.numerics import blocks
-from ruinbook.numerics.atoms import SAME
+from ruinbook.numerics.floats import SAME, TINY
 from ruinbook.numerics.galerkin import TERMS, basis
-from ruinbook.numerics.inversion import TINY, Estimate
+from ruinbook.numerics.inversion import Estimate
 from ruinbook.solvers.walk import mesh, transition
 from ruinbook.solvers.walk.steps import AIM, Step
 
 # A dozen splits narrow a panel at least 4,000-fold. What is still rough then will stay so.
 _MOST_ROUNDS = 12
 _FEWER_TERMS = TERMS - 2
-# How much the squared roughness of another panel counts beside the roughness at the capital. It
-# was found by trial: less takes more rounds, and more splits panels that do not matter.
-_ELSEWHERE = 30
+# The blame is found for at most so many capitals, which bounds its cost.
+_MOST_BLAMED = 200
 
 # From P - I and the number of terms on a panel, a column of coefficients for each function.
 Solve = Callable[[Array, int], Array]
@@ -41,7 +40,7 @@ def within(step: Step, u: Array, periods: Array) -> Estimate:
         return blocks.powers_times(change, ruined, counts)[1:]
 
     edges = mesh.first_edges(step, u, step.steepness(u, periods), np.inf)
-    return _refined(step, edges, solve, u, column)
+    return _refined(step, edges, solve, u, column, discount=1 / counts[-1])
 
 
 def moments(step: Step, u: Array, order: int) -> Estimate:
@@ -65,8 +64,13 @@ def moments(step: Step, u: Array, order: int) -> Estimate:
     return Estimate(value.reshape(-1, len(u)), error.reshape(-1, len(u)))
 
 
-def _refined(step: Step, edges: Array, solve: Solve, u: Array, column: Array) -> Estimate:
-    """Split panels until, for each capital, its `column` of the solution has settled there."""
+def _refined(
+    step: Step, edges: Array, solve: Solve, u: Array, column: Array, discount: float = 0.0
+) -> Estimate:
+    """Split panels until, for each capital, its `column` of the solution has settled there.
+
+    In finding what to split, a `discount` a step stands in for a horizon.
+    """
     kernels, breaks = [move.kernel(edges[-1]) for move in step.moves], mesh.breaks(step)
     if step.span:
         # The function is a staircase, which a polynomial meets in the middle of each stair.
@@ -78,17 +82,21 @@ def _refined(step: Step, edges: Array, solve: Solve, u: Array, column: Array) ->
         solution = _by_panel(solve(change, TERMS), TERMS)
         lost = solution - _by_panel(solve(coarser, _FEWER_TERMS), _FEWER_TERMS)
         panel = edges.searchsorted(u + SAME * (u + step.scale), "right") - 1
-        value = (basis(edges, panel, u) * solution[column, panel]).sum(axis=1)
+        reading = basis(edges, panel, u)
+        value = (reading * solution[column, panel]).sum(axis=1)
         error = np.abs(lost).sum(axis=2)[column, panel]
-        failing = error > AIM * np.abs(value) + TINY
-        if not failing.any() or len(edges) >= mesh.MOST_PANELS:
+        failing = np.flatnonzero(error > AIM * np.abs(value) + TINY)
+        if not failing.size or len(edges) >= mesh.MOST_PANELS:
             break
-        size = (np.abs(value) + error)[failing]
-        blame = _blame(solution, column[failing], panel[failing], size)
-        blame[np.diff(edges) < 1.5 * step.span] = 0  # a single stair cannot be split
-        # Roughness tells where the error comes from, and the estimate tells how large it is.
-        worst = (error[failing] / size).max()
-        edges = mesh.split(step, edges, worst * blame / (blame.max() + TINY), breaks)
+        # One capital speaks for all in its panel.
+        at = failing[np.unique([column[failing], panel[failing]], axis=1, return_index=True)[1]]
+        at = at[:: 1 + len(at) // _MOST_BLAMED]
+        size = np.abs(value[at]) + error[at]
+        relative = solution[column[at]] / size[:, None, None]
+        blame = _blame(change[1:, 1:], relative, panel[at], reading[at], discount)
+        # Where the blame explains only part of the error, it is all scaled up.
+        blame *= max(1, (error[at] / size).max() / blame.max())
+        edges = mesh.split(step, edges, blame, breaks)
     return Estimate(value, error)
 
 
@@ -97,16 +105,21 @@ def _by_panel(columns: Array, terms: int) -> Array:
     return columns.T.reshape(columns.shape[1], -1, terms) @ np.eye(terms, TERMS)
 
 
-def _blame(solution: Array, column: Array, panel: Array, size: Array) -> Array:
-    """Each panel's likely part in the relative error of values of this `size`, at their worst.
+def _blame(change: Array, solution: Array, panel: Array, reading: Array, discount: float) -> Array:
+    """Each panel's worst part in the errors of functions, each read in a `panel` of its own.
 
-    A panel's roughness is the size of its highest terms. At a capital that is the error itself.
-    Elsewhere it counts relative to the larger of the two values, and about squared, because the
-    error of Galerkin's method averages out against any polynomial.
+    The highest terms stand for those that are missing. At the capital they are the error itself.
+    Elsewhere, what a step makes of them counts as often as the walk from the capital visits there.
     """
-    roughness, height = np.abs(solution[..., _FEWER_TERMS:]).sum(axis=2), np.abs(solution[..., 0])
-    least = np.full((len(solution), 1), np.inf)
-    np.minimum.at(least[:, 0], column, size)
-    blame = _ELSEWHERE * (roughness / np.maximum(height, least)).max(axis=0) ** 2
-    np.maximum.at(blame, panel, roughness[column, panel] / size)
-    return blame
+    own, highest = (np.arange(len(panel)), panel), np.arange(TERMS) >= _FEWER_TERMS
+    start = np.zeros(solution.shape)
+    start[own] = reading
+    resolvent = blocks.inverse(discount * np.eye(len(change)) - change, TERMS)
+    visits = start.reshape(len(panel), -1) @ resolvent
+    residual = (solution * highest).reshape(len(panel), -1) @ change.T
+    blame = np.abs(visits * residual).reshape(solution.shape) @ highest
+    roughness = np.abs(solution) @ highest
+    blame[own] += roughness[own]
+    # A discount overrates the places that are out of reach by the horizon.
+    most = roughness / (np.abs(solution[..., 0]) + TINY) if discount else 1.0
+    return np.fmin(blame, most).max(axis=0)

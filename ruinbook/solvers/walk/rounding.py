@@ -13,8 +13,9 @@ from functools import partial, reduce
 import numpy as np
 
 from ruinbook.checks import Array
-from ruinbook.numerics.atoms import SAME, Atoms
-from ruinbook.numerics.inversion import TINY, Estimate
+from ruinbook.numerics.atoms import Atoms
+from ruinbook.numerics.floats import SAME, TINY
+from ruinbook.numerics.inversion import Estimate
 from ruinbook.solvers.walk import lattice
 from ruinbook.solvers.walk.lattice import Lattice, TooLarge
 from ruinbook.solvers.walk.steps import AIM, Step, Total

@@ -9,9 +9,10 @@ from scipy import special
 
 from ruinbook.checks import Array
 from ruinbook.models import DiscreteModel, RenewalModel
-from ruinbook.numerics.atoms import SAME, common_span
-from ruinbook.numerics.inversion import TINY, Estimate
-from ruinbook.numerics.roots import ROUND_OFF, first_fraction
+from ruinbook.numerics.atoms import common_span
+from ruinbook.numerics.floats import ROUND_OFF, SAME, TINY
+from ruinbook.numerics.inversion import Estimate
+from ruinbook.numerics.roots import first_fraction
 from ruinbook.solvers import lundberg
 from ruinbook.solvers.base import ROUGH, Answer, Quantity, Solver
 from ruinbook.solvers.walk import panels, rounding
@@ -30,6 +31,8 @@ _TRIED, _NARROW, _UNDECIDED = 1000, ROUGH / 50, 50
 _WIDENING, _MOST_CAPITAL = (4, 1e20), 1e200
 # Fractions are tried as premiums on lattices of up to this many points a step.
 _COARSE = 1000
+# The search among fractions ends within this share. Each further digit takes a far finer lattice.
+_FINEST_FRACTION = ROUGH / 4
 
 
 class WalkSolver(Solver):
@@ -152,7 +155,8 @@ class WalkSolver(Solver):
             )
             return float(answer.value[0] / target - 1 - _LEVEL)
 
-        found = first_fraction(excess, ROUGH / 4, horizon if with_capital and period else None)
+        steps_up_to = horizon if with_capital and period else None
+        found = first_fraction(excess, _FINEST_FRACTION, steps_up_to)
         return answers.get(found, Answer(np.ones(1)))._replace(value=np.array(found * unit))
 
     def adjustment_coefficient(self) -> float:

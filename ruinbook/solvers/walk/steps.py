@@ -13,8 +13,9 @@ from ruinbook.checks import Array
 from ruinbook.laws import Size
 from ruinbook.laws.signed import Signed
 from ruinbook.models import DiscreteModel, InverseGaussianProcess, Process, RenewalModel
-from ruinbook.numerics.atoms import SAME, common_span
+from ruinbook.numerics.atoms import common_span
 from ruinbook.numerics.fitting import extended
+from ruinbook.numerics.floats import SAME
 from ruinbook.numerics.galerkin import Kernel
 from ruinbook.numerics.piecewise import Piecewise
 from ruinbook.numerics.roots import increasing_root
@@ -34,6 +35,11 @@ _MANY_STEPS = 1000
 _FINEST = 1e-8
 # A capital this many spans under a stair is on it, but for round-off.
 _ON_THE_STAIR = 1e-9
+# Chernoff's bound is tried on so many lengths, from the first multiple of the least typical amount
+# to the second of the greatest. They lie about a factor of two apart, which is close enough.
+_LENGTHS, _SHORTEST, _LONGEST = 24, 1e-2, 1e4
+# The cushions that are tried, as shares of the premium. A larger one would save few panels.
+_CUSHIONS = np.geomspace(0.7, 1e-4, 18)
 _NOTHING = Piecewise.zero()
 
 
@@ -214,7 +220,7 @@ class Step:
     @cached_property
     def chernoff(self) -> Chernoff:
         """Bounds from rates that suit capitals from far under a claim to far over the turnover."""
-        lengths = np.geomspace(1e-2 * self.scale, 1e4 * self.turnover, 24)
+        lengths = np.geomspace(_SHORTEST * self.scale, _LONGEST * self.turnover, _LENGTHS)
         rates = 1 / (lengths + 1 / self.decay) if self.decay else np.empty(0)
         return Chernoff(self.cumulant, np.append(0.0, rates))
 
@@ -244,7 +250,7 @@ class Step:
             return 0.0
         if sum(tail(0.0) for tail in self.claims) < UNLIKELY:  # a period may have no claim at all
             return 0.0
-        cushions = premium * np.geomspace(0.7, 1e-4, 18)
+        cushions = premium * _CUSHIONS
         gains = Chernoff(lambda r: r * premium + total.cumulant(-r), UNLIKELY / cushions)
         least = gains.level(UNLIKELY)
         return least if least < premium * (1 - SAME) else 0.0

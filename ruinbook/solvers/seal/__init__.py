@@ -1,0 +1,1 @@
+"""The ruin time where atoms among the claims leave kinks. `lattice` gives the formula."""
