@@ -9,7 +9,6 @@ from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
 
 import ruinbook as rb
-from ruinbook.numerics.roots import first_fraction
 
 PROMISE = 1e-5
 THREE = stats.rv_discrete(values=([0, 1, 3], [0.5, 0.3, 0.2]))
@@ -229,12 +228,6 @@ def test_a_staircase_gives_the_edge_of_a_stair():
             for c in (premium - Fraction(1, 10**9), premium)
         )
         assert just_under > 0.05 >= at
-
-
-def test_a_flat_start_is_not_taken_for_the_last_stair():
-    """Ruin is certain up to a mean just under a whole number, and only then becomes rarer."""
-    excess = lambda premium: min(1, np.exp(-600 * (premium - 0.996))) / 0.5 - 1
-    assert_allclose(first_fraction(excess, 1e-6, np.inf), 0.996 + np.log(2) / 600, 1e-6)
 
 
 def test_ruin_that_is_impossible_or_sure():

@@ -1,0 +1,19 @@
+"""A rational function in place of a costly one."""
+
+import numpy as np
+
+from ruinbook.numerics.inversion import Contour
+from ruinbook.numerics.rational import Interpolant
+
+
+def test_a_smooth_function_is_asked_for_few_values_and_a_wavy_one_for_all():
+    z, asked = Contour(0.5, 60, 320).nodes, []
+
+    def counted(f):
+        return lambda points: asked.append(len(points)) or f(points)
+
+    smooth = lambda z: np.column_stack([np.exp(-np.sqrt(z + 1)), 1 / np.sqrt(z)])
+    np.testing.assert_allclose(Interpolant(counted(smooth), 1e-11)(z), smooth(z), atol=1e-9)
+    assert sum(asked) < 60
+    wavy = lambda z: np.exp(-25j * z.imag)[:, None]
+    np.testing.assert_allclose(Interpolant(wavy, 1e-11)(z), wavy(z), atol=1e-9)
