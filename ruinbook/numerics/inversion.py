@@ -28,6 +28,8 @@ from ruinbook.progress import batches, still_working, working
 DAMPING, PERIODS = 7.0, 4.0
 # The same for a function with kinks: errors of 1e-9, for a period that takes fewer terms.
 _ROUGH_DAMPING, _ROUGH_PERIODS = 8.5, 2.5
+# Where round-off shows: as little wrapped-round function, and 50 times less round-off.
+_GENTLE_DAMPING, _GENTLE_PERIODS = 3.0, 10.0
 # A series is summed with all its terms, half and a quarter: enough for Richardson's rule.
 LEVELS = 3
 # A result is checked on a period that is longer by one of this many parts; 15 and 16 both
@@ -99,6 +101,14 @@ class Contour:
         """A contour for values up to x of a function that goes like exp(growth x)."""
         damping, periods = (_ROUGH_DAMPING, _ROUGH_PERIODS) if rough else (DAMPING, PERIODS)
         return cls(growth + damping / x, periods * x, terms, rough)
+
+    def gentler(self, x: float) -> "Contour":
+        """This smooth contour for values up to x, with less round-off at the cost of more terms."""
+        longer, abscissa = (
+            _GENTLE_PERIODS / PERIODS,
+            self.abscissa - (DAMPING - _GENTLE_DAMPING) / x,
+        )
+        return Contour(abscissa, longer * self.period, int(longer * self.terms))
 
     def resolving(self, frequency: float) -> "Contour":
         """This contour, with enough terms to pass that angular frequency through the filter."""

@@ -10,8 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from ruinbook.checks import Array
-from ruinbook.numerics.floats import SAME
-from ruinbook.numerics.inversion import Estimate, cover, refine
+from ruinbook.numerics.floats import SAME, TINY
+from ruinbook.numerics.inversion import Contour, Estimate, cover, refine
 from ruinbook.solvers.base import Weights
 from ruinbook.solvers.invertible import Plan
 
@@ -45,14 +45,22 @@ def invert(
         tried = pending[u[pending] >= plan.serves[0] / wider]
         tried = tried[-min(_MOST_CAPITALS, _MOST_WEIGHTS // (_ROOM * contour.terms)) :]
         near = u[tried] >= plan.near
-        estimate = refine(
-            lambda contours: plan.evaluate(contours, u[tried], weights, 0.0)[:, :, 0],
-            [contour],
-            lambda value: np.where(near, wanted(value), np.inf),
-            budget=min(MOST_TERMS, _MOST_WEIGHTS // len(tried)),
-            on_kink=(np.abs(u[tried, None] - kinks) < SAME * kinks).any(axis=1),
-        )
-        return tried, near, estimate
+
+        def on(line: Contour) -> Estimate:
+            return refine(
+                lambda contours: plan.evaluate(contours, u[tried], weights, 0.0)[:, :, 0],
+                [line],
+                lambda value: np.where(near, wanted(value), np.inf),
+                budget=min(MOST_TERMS, _MOST_WEIGHTS // len(tried)),
+                on_kink=(np.abs(u[tried, None] - kinks) < SAME * kinks).any(axis=1),
+            )
+
+        value, error = on(contour)
+        if not contour.rough and (error > wanted(value) + TINY)[:, near].any():
+            # Round-off, most likely: it shows in a rare cause of ruin under a heavy tail.
+            other, its_error = on(contour.gentler(plan.serves[1]))
+            value, error = np.where(its_error < error, other, value), np.fmin(error, its_error)
+        return tried, near, Estimate(value, error)
 
     return cover(np.argsort(u), attempt, lambda value: _LENIENCE * wanted(value))
 

@@ -152,3 +152,12 @@ def test_the_warning_comes_when_digits_are_lost():
     assert caught[0].filename == __file__
     with pytest.warns(rb.AccuracyWarning):
         judge(Answer.of(Estimate(np.array([np.nan]), np.zeros(1)), 1e-7))
+
+
+def test_a_rare_cause_under_a_heavy_tail_is_not_lost_in_round_off():
+    # Far out, light claims and diffusion share their ruins as they share the variance.
+    light = rb.CompoundPoisson(1, stats.gamma(2, scale=0.5))
+    model = rb.LevyModel(2.5, [light, rb.CompoundPoisson(0.5, stats.lomax(4, scale=6))], sigma=1)
+    for u in np.geomspace(2e6, 2e7, 20):
+        split = rb.ruin_by_cause(model, u)
+        assert abs(split.by_class[0] - 1.5 * split.continuous) < 1e-10 * split.total
