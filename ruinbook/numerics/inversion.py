@@ -102,12 +102,10 @@ class Contour:
         damping, periods = (_ROUGH_DAMPING, _ROUGH_PERIODS) if rough else (DAMPING, PERIODS)
         return cls(growth + damping / x, periods * x, terms, rough)
 
-    def gentler(self, x: float) -> "Contour":
-        """This smooth contour for values up to x, with less round-off at the cost of more terms."""
-        longer, abscissa = (
-            _GENTLE_PERIODS / PERIODS,
-            self.abscissa - (DAMPING - _GENTLE_DAMPING) / x,
-        )
+    def gentler(self) -> "Contour":
+        """This smooth contour, with less round-off at the cost of more terms."""
+        reach, longer = self.period / PERIODS, _GENTLE_PERIODS / PERIODS
+        abscissa = self.abscissa - (DAMPING - _GENTLE_DAMPING) / reach
         return Contour(abscissa, longer * self.period, int(longer * self.terms))
 
     def resolving(self, frequency: float) -> "Contour":

@@ -58,7 +58,7 @@ def invert(
         value, error = on(contour)
         if not contour.rough and (error > wanted(value) + TINY)[:, near].any():
             # Round-off, most likely: it shows in a rare cause of ruin under a heavy tail.
-            other, its_error = on(contour.gentler(plan.serves[1]))
+            other, its_error = on(contour.gentler())
             value, error = np.where(its_error < error, other, value), np.fmin(error, its_error)
         return tried, near, Estimate(value, error)
 
