@@ -92,10 +92,8 @@ def scanned(f: Function, x: Array, y: Array) -> Array:
     """
     values = f(x, y)
     steps = np.pad(np.abs(np.diff(values)), 1, constant_values=np.inf)
-    sudden = steps[1:-1] > _SUDDEN * np.minimum(steps[:-2], steps[2:]) + _ROUND_OFF * np.abs(
-        values[1:]
-    )
-    at = np.flatnonzero(sudden)
+    beside, noise = np.minimum(steps[:-2], steps[2:]), _ROUND_OFF * np.abs(values[1:])
+    at = np.flatnonzero(steps[1:-1] > _SUDDEN * beside + noise)
     if not 0 < len(at) <= _MOST_JUMPS:
         return np.zeros((0, 3))
     path = np.array([x, y, values])

@@ -30,6 +30,9 @@ DAMPING, PERIODS = 7.0, 4.0
 _ROUGH_DAMPING, _ROUGH_PERIODS = 8.5, 2.5
 # Where round-off shows: as little wrapped-round function, and 50 times less round-off.
 _GENTLE_DAMPING, _GENTLE_PERIODS = 3.0, 10.0
+# A contour serves points down to the first share of its own. It does so at its best down to the
+# second, while the function is within exp(_RISE) of that at its own, which costs about one digit.
+SERVED, _NEAR, _RISE = 0.25, 0.6, 3.0
 # A series is summed with all its terms, half and a quarter: enough for Richardson's rule.
 LEVELS = 3
 # A result is checked on a period that is longer by one of this many parts; 15 and 16 both
@@ -138,6 +141,11 @@ class Contour:
             grid = self.kernel(places[part], log_factor).sum(values.swapaxes(-1, -2)).real
             result[..., at] = grid[..., column[at], place[at] - part.start]
         return result
+
+
+def best_from(x: float, tilt: float = 0.0) -> float:
+    """The least point that a contour for x serves at its best, if the function falls at `tilt`."""
+    return max(_NEAR * x, x - _RISE / tilt if tilt else 0.0)
 
 
 @lru_cache(maxsize=_KEPT_FILTERS)

@@ -17,11 +17,19 @@ import numpy as np
 from ruinbook.checks import Array
 from ruinbook.errors import Unsupported
 from ruinbook.numerics.floats import TINY
-from ruinbook.numerics.inversion import DAMPING, PERIODS, Contour, Estimate, cover
+from ruinbook.numerics.inversion import (
+    DAMPING,
+    PERIODS,
+    SERVED,
+    Contour,
+    Estimate,
+    best_from,
+    cover,
+)
 from ruinbook.numerics.rational import Interpolant
 from ruinbook.progress import working
 from ruinbook.solvers.base import ROUGH, Weights
-from ruinbook.solvers.invertible import LEEWAY, NEAR, SERVED, Invertible, Times
+from ruinbook.solvers.invertible import LEEWAY, Invertible, Times
 from ruinbook.solvers.seal.classical import Classical, staircase
 from ruinbook.solvers.seal.sharing import refined
 
@@ -104,7 +112,7 @@ class _Series:
         self.capitals = np.sort(capitals[nearest])
         self.tried = tried[np.isin(asked.u[tried], self.capitals)]
         self.asked = asked = asked[self.tried]
-        self.near = (asked.t >= NEAR * t) & (self.plan.near <= asked.u) & (asked.u <= u)
+        self.near = (asked.t >= best_from(t)) & (self.plan.near <= asked.u) & (asked.u <= u)
         if steep:
             self.near = (asked.t == t) & (asked.u == u)
         self.clock = replace(clock, abscissa=self.damping / t)

@@ -18,8 +18,6 @@ from ruinbook.numerics.inversion import Contour, Estimate, refine
 from ruinbook.solvers.base import SMOOTH, Solver, Weights, magnitude
 from ruinbook.solvers.chain import AdditiveModel, Chain
 
-# A contour serves times down to the first share of its own, and at its best down to the second.
-SERVED, NEAR = 0.25, 0.6
 # A density is resolved to this share of its average so far, if that is more than itself.
 _AVERAGE_SHARE = 0.1
 # A point is done when it is within this many times the aim.

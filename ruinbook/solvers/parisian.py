@@ -21,11 +21,11 @@ from scipy import optimize
 
 from ruinbook.checks import Array
 from ruinbook.numerics.floats import SAFE_EXPONENT
-from ruinbook.numerics.inversion import Contour, Estimate, cover
+from ruinbook.numerics.inversion import SERVED, Contour, Estimate, best_from, cover
 from ruinbook.solvers.additive.exponent import Exponent
 from ruinbook.solvers.additive.passage import first_passage
 from ruinbook.solvers.base import Weights
-from ruinbook.solvers.invertible import LEEWAY, NEAR, SERVED, Invertible, Plan
+from ruinbook.solvers.invertible import LEEWAY, Invertible, Plan
 
 # The share of the probability of ruin that is lost to round-off in the difference for a long stay.
 _ROUND_OFF = 1e-13
@@ -62,7 +62,7 @@ class _Stays:
         served = (delay >= SERVED * longest) & (plan.serves[0] <= u) & (u <= plan.serves[1])
         tried = pending[served[pending]]
         u, delay = u[tried], delay[tried]
-        near = (delay >= NEAR * longest) & (min(plan.near, top) <= u) & (u <= top)
+        near = (delay >= best_from(longest)) & (min(plan.near, top) <= u) & (u <= top)
 
         capitals, which = np.unique(u, return_inverse=True)
         ruin = plan.evaluate(plan.contours, capitals, Weights(self.q), 0.0).sum(axis=-3)

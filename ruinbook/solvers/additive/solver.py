@@ -20,7 +20,7 @@ import numpy as np
 
 from ruinbook.checks import Array
 from ruinbook.numerics.atoms import common_span
-from ruinbook.numerics.inversion import Contour, Estimate
+from ruinbook.numerics.inversion import SERVED, Contour, Estimate, best_from
 from ruinbook.solvers.additive import roughness
 from ruinbook.solvers.additive.capitals import MOST_TERMS, invert
 from ruinbook.solvers.additive.exponent import Exponent, Payoff
@@ -38,9 +38,6 @@ from ruinbook.solvers.transform import TransformSolver
 _SMOOTH_AIM, _ROUGH_AIM = 1e-8, 4e-7
 # A capital of zero is the limit from above, and this share of a claim is far enough along.
 _NEAR_ZERO = 1e-28
-# A contour serves capitals down to the first share of its own. It does so at its best down to the
-# second, while the answer is within exp(_RISE) of that at its own, which costs about one digit.
-_SERVED, _NEAR, _RISE = 0.25, 0.6, 3.0
 # A moment of order k grows like u**k, for which the damping up to u is raised by this times k.
 # More would leave less of the wrapped-round function, and more round-off.
 _DAMPING_AN_ORDER = 0.3
@@ -206,8 +203,8 @@ class AdditiveSolver(TransformSolver):
             frequency, size = self.ripple(u / self.chain.outgo[slow].max())
             if size > self.aim and frequency * contour.period < MOST_TERMS / 2:
                 contour = contour.resolving(frequency)
-        near = max(_NEAR * u, u - _RISE / fold.tilt if fold.tilt else 0) if u > least else 0.0
-        return Plan(evaluate, [contour], (min(_SERVED * u, near), u), near)
+        near = best_from(u, fold.tilt) if u > least else 0.0
+        return Plan(evaluate, [contour], (min(SERVED * u, near), u), near)
 
     def _payoff_of(self, penalty: PenaltyFunction, reach: float) -> Payoff | None:
         """What a penalty pays from a surplus up to `reach`; None if it has no mean at a claim."""

@@ -15,7 +15,7 @@ from scipy import linalg, optimize
 
 from ruinbook.checks import Array
 from ruinbook.numerics.floats import SAFE_EXPONENT, TINY
-from ruinbook.numerics.inversion import Contour, Estimate, cover, refine
+from ruinbook.numerics.inversion import Contour, Estimate, best_from, cover, refine
 from ruinbook.numerics.quadrature import Masses
 from ruinbook.numerics.roots import increasing_root
 
@@ -25,9 +25,8 @@ _SLACK = 2.0
 _TERMS, _FIRST_WEIGHTS, _MOST_WEIGHTS = 256, 2**17, 2**22
 # However many terms a ripple takes, this many points are tried together.
 _FEWEST_POINTS = 16
-# A contour serves points down to the first share of its own. It does so at its best down to the
-# second, while the bound is within exp(_RISE) of that at its own, which costs about one digit.
-_SERVED, _NEAR, _RISE = 0.2, 0.6, 3.0
+# With more terms than usual, a contour serves points down to this share of its own.
+_SERVED = 0.2
 # A point that is not near may miss the aim by this factor, which is still within the promise.
 _LENIENCE = 3
 # The tilt times the capital is sought to within this, which is small beside the slack.
@@ -128,8 +127,8 @@ def invert(x: Array, pose: Callable[[float], Problem], aim: float, budget: int) 
         untilted = Contour.reaching(top, terms=_TERMS).resolving(min(frequency, budget / (2 * top)))
         most = max(_FIRST_WEIGHTS // untilted.terms, _FEWEST_POINTS)
         tried = pending[x[pending] >= _SERVED * top][-most:]
-        e_folds = top * max(term.tilt for term in terms)
-        near = x[tried] >= top * max(_NEAR, 1 - _RISE / (e_folds or 1))
+        steepest = max(term.tilt for term in terms)
+        near, e_folds = x[tried] >= best_from(top, steepest), top * steepest
         exact, noise = known(x[tried]), np.zeros(len(tried))
 
         def evaluate(contours: Sequence[Contour]) -> Array:

@@ -150,9 +150,8 @@ class WalkSolver(Solver):
         answers = {}
 
         def excess(fraction: Fraction) -> float:
-            answer = answers[float(fraction)] = solver_at(unit * fraction).probability_at(
-                u, horizon
-            )
+            answer = solver_at(unit * fraction).probability_at(u, horizon)
+            answers[float(fraction)] = answer
             return float(answer.value[0] / target - 1 - _LEVEL)
 
         steps_up_to = horizon if with_capital and period else None
